@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from proxnav.geometry import so3
 from proxnav.guidance.legs import INTERVALS, Situation, optimal_leg, safe_leg
 from proxnav.guidance.views import geodesics
+from proxnav.mapping.mass_spread import mass_spread
+from proxnav.physics.harmonics import Harmonics
 
 GM, RADIUS = 2.34, 1000.0
 ORBITING = Situation(
@@ -60,3 +63,27 @@ def test_the_safe_leg_stops_a_fall_and_climbs_out():
     assert flown(falling, leg) == pytest.approx(
         np.r_[leg.positions[-1], leg.velocities[-1]], abs=1e-3
     )
+
+
+def test_a_leg_planned_from_the_map_arrives_in_the_true_turning_field(default_body):
+    field, duration = Harmonics.from_shape(default_body.mesh, GM, 8), 8000
+    spread, dt = mass_spread(default_body.mesh.vertices), duration / INTERVALS
+
+    def attitude(time):
+        return so3.exp(np.array([0, 1e-4, -1e-4]) * time)
+
+    def miss(leg):
+        def derivative(time, y):
+            thrust = leg.thrusts[min(int(time / dt), INTERVALS - 1)]
+            return np.r_[
+                y[3:], thrust + attitude(time) @ field.acceleration(y[:3] @ attitude(time))
+            ]
+
+        start = np.r_[ORBITING.position, ORBITING.velocity]
+        path = solve_ivp(derivative, (0, duration), start, rtol=1e-8, atol=1e-8)
+        return np.linalg.norm(path.y[:3, -1] - QUARTER[-1])
+
+    middles = [attitude((k + 0.5) * dt) for k in range(INTERVALS)]
+    spreads = np.array([turn @ spread @ turn.T for turn in middles])
+    shaped = miss(optimal_leg(ORBITING, QUARTER, duration, spreads))
+    assert shaped < miss(optimal_leg(ORBITING, QUARTER, duration)) / 3

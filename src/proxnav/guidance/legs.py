@@ -1,7 +1,7 @@
 """Thrust trajectories: optimal ones by CasADi and IPOPT, and a safe one that needs no solver.
 
-Both are in `world`, under the point mass that is all the flight code knows of gravity. The body's
-turning enters through the guide and the goal, which are fixed to it.
+Both are in `world`. An optimal leg flies in the turning body's gravity to degree 2 (MacCullagh's
+formula), and its guide and goal turn with the body too.
 """
 
 import math
@@ -43,10 +43,13 @@ class Leg:
     thrusts: Array
 
 
-def optimal_leg(situation: Situation, guide: Array, duration: float) -> Leg | None:
+def optimal_leg(
+    situation: Situation, guide: Array, duration: float, mass_spreads: Array | None = None
+) -> Leg | None:
     """Least squared thrust, near a guide and ending at its last point, moving level.
 
-    `None` if no leg within the limits was found.
+    `mass_spreads` holds the body's mean `x xᵀ` in `world`, for each interval. Without it the body
+    is a point mass. `None` if no leg within the limits was found.
     """
     length = math.hypot(*guide[-1])
     speed, acceleration = length / duration, length / duration**2
@@ -55,9 +58,10 @@ def optimal_leg(situation: Situation, guide: Array, duration: float) -> Leg | No
     states = np.hstack([guide, np.gradient(guide, axis=0) * INTERVALS])
     guess = np.concatenate([first, states[1:].ravel(), np.zeros(3 * INTERVALS)])
     free, counts = np.full(len(guess) - 6, np.inf), [6 * INTERVALS + 4, 2 * INTERVALS, INTERVALS]
+    spreads = np.zeros(9 * INTERVALS) if mass_spreads is None else mass_spreads.ravel() / length**2
     found = _solver()(
         x0=guess,
-        p=np.append(guide.ravel(), situation.gm / length**2 / acceleration),
+        p=np.concatenate([guide.ravel(), [situation.gm / length**2 / acceleration], spreads]),
         lbx=np.append(first, -free),
         ubx=np.append(first, free),
         lbg=np.repeat([0, (situation.keep_out / length) ** 2, -np.inf], counts),
@@ -79,25 +83,30 @@ def _solver() -> Any:
     """The problem, with the goal's radius as its unit of length and the leg as its unit of time."""
     states, thrusts = casadi.SX.sym("x", 6, INTERVALS + 1), casadi.SX.sym("u", 3, INTERVALS)
     guide, gm = casadi.SX.sym("guide", 3, INTERVALS + 1), casadi.SX.sym("gm")
+    spreads = [casadi.SX.sym(f"spread_{k}", 3, 3) for k in range(INTERVALS)]
     defects, clearances = [], []
     for k in range(INTERVALS):
-        middle, end = _fly_in_halves(states[:, k], thrusts[:, k], gm)
+        middle, end = _fly_in_halves(states[:, k], thrusts[:, k], gm, spreads[k])
         defects.append(end - states[:, k + 1])
         clearances += [casadi.sumsqr(middle[:3]), casadi.sumsqr(end[:3])]
     arrival = [states[:3, -1] - guide[:, -1], casadi.dot(states[3:, -1], guide[:, -1])]
     cost = casadi.sumsqr(thrusts) + _GUIDE_WEIGHT * casadi.sumsqr(states[:3, :] - guide)
     problem = {
         "x": casadi.veccat(states, thrusts),
-        "p": casadi.veccat(guide, gm),
+        "p": casadi.veccat(guide, gm, *spreads),
         "f": cost / INTERVALS,
         "g": casadi.vertcat(*defects, *arrival, *clearances, casadi.sum1(thrusts**2).T),
     }
     return casadi.nlpsol("leg", "ipopt", problem, {"ipopt": _IPOPT, "print_time": False})
 
 
-def _fly_in_halves(state: Any, thrust: Any, gm: Any) -> tuple[Any, Any]:
+def _fly_in_halves(state: Any, thrust: Any, gm: Any, spread: Any) -> tuple[Any, Any]:
     def derivative(_: float, y: Any) -> Any:
-        return casadi.vertcat(y[3:], thrust - gm * y[:3] / casadi.norm_2(y[:3]) ** 3)
+        position, square = y[:3], casadi.sumsqr(y[:3])
+        drawn = spread @ position
+        radial = 1.5 * casadi.trace(spread) - 7.5 * casadi.dot(position, drawn) / square
+        gravity = -position + (3 * drawn + radial * position) / square
+        return casadi.vertcat(y[3:], thrust + gm * gravity / square**1.5)
 
     half = 0.5 / INTERVALS
     middle = runge_kutta(derivative, state, half, half)

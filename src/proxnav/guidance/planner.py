@@ -168,9 +168,10 @@ class Planner(Component):
         affordable = math.sqrt(self._max_acceleration / self._radius) / 3
         rate = min(math.radians(self._settings.sweep_rate_deg_s), affordable)
         duration = self._whole_steps(views.arcs(guide[0], guide[-1:])[0] / rate)
-        leg = optimal_leg(
-            situation, np.einsum("nij,nj->ni", _attitudes(spin, duration), guide), duration
-        )
+        attitudes = _attitudes(spin, duration)
+        spreads = attitudes @ sphere.mass_spread @ attitudes.transpose(0, 2, 1)
+        guide = np.einsum("nij,nj->ni", attitudes, guide)
+        leg = optimal_leg(situation, guide, duration, (spreads[:-1] + spreads[1:]) / 2)
         if leg is None:
             return None
         path = _into_target(leg, spin)

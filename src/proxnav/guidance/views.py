@@ -24,12 +24,18 @@ class Views:
     localisation: Array
     reach: float
     """The distance of the furthest mapped point from the origin."""
+    mass_spread: Array
+    """The mean of `x xᵀ` over the body. Zero, a point mass, if the mapper does not say."""
 
     @classmethod
     def of(cls, table: Table) -> "Views":
         columns = table.columns
         gains = columns["information"], columns["localisation"]
-        return cls(table.stacked("x", "y", "z"), *gains, float(columns["reach"].max()))
+        names = [min(a, b) + max(a, b) for a in "xyz" for b in "xyz"]
+        spread = np.reshape(
+            [columns[name][0] if name in columns else 0.0 for name in names], (3, 3)
+        )
+        return cls(table.stacked("x", "y", "z"), *gains, float(columns["reach"].max()), spread)
 
     def worth(self, paths: Array, kappa: float) -> Array:
         """Equations 41, 42 and 45 for an array of paths, each an array of points.

@@ -12,6 +12,7 @@ from proxnav.mapping.frontier import frontier
 from proxnav.mapping.ground import Ground
 from proxnav.mapping.landing_sites import Site, SiteSettings, find_sites
 from proxnav.mapping.mapper import Mapper, MapperSettings
+from proxnav.mapping.mass_spread import mass_spread
 from proxnav.mapping.shape_model import ShapeModel, reconstruct
 from proxnav.mapping.view_sphere import ViewSphere
 from proxnav.messages import Cloud, Table, topics
@@ -21,7 +22,7 @@ _SPACINGS_A_CELL = 4
 _KEYFRAMES_BETWEEN_VIEWS, _STEPS_BETWEEN_VIEWS = 8, 20
 _FEWEST_SPACINGS_A_LANDER = 2
 """A map with fewer along the lander's radius cannot vouch for the ground under it."""
-_VIEW_COLUMNS = "x y z information localisation reach"
+_VIEW_COLUMNS = "x y z information localisation reach xx xy xz yy yz zz"
 _SHAPE_COLUMNS = "volume_m3 area_m2 seen_fraction"
 _SITE_COLUMNS = "site x y z nx ny nz area_m2 clearance_m roughness_m slope_deg"
 
@@ -112,7 +113,8 @@ class ExplorationMapper(Mapper):
         self._grid.follow(self._feed.poses)
         points, positions = self._points(), self._sphere.positions
         reach = float(np.sqrt(np.einsum("ij,ij->i", points, points).max(initial=0)))
-        columns = positions, *self._sphere.gains(self._grid, reach), np.full(len(positions), reach)
+        body = np.tile([reach, *mass_spread(points)[np.triu_indices(3)]], (len(positions), 1))
+        columns = positions, *self._sphere.gains(self._grid, reach), body
         return Table.from_rows(stamp, "target", _VIEW_COLUMNS, np.column_stack(columns))
 
     def _sites(

@@ -61,7 +61,8 @@ SMOOTHED = Topic("nav/smoothed", Trajectory, latched=True)
 MAP = Topic("map/points", Cloud, latched=True)
 VIEWS = Topic("map/views", Table, snapshot=True)
 """`x y z information localisation reach`: view points in `target`, always in one order, their
-gains from 0 to 1, and the farthest mapped point's distance from the origin. Empty if unchanged."""
+gains from 0 to 1, and the farthest mapped point's distance from the origin. Empty if unchanged.
+`xx xy xz yy yz zz` may follow: the second moments of the body's mass, per unit mass, in m²."""
 GRID = Topic("map/grid", Table, latched=True)
 """`x y z unknown size`: the cubes of `target` where the grid's unknown mass lies open to view."""
 SHAPE = Topic("map/shape", Cloud, latched=True)
