@@ -168,7 +168,7 @@ CAMPAIGNS = {
     "explore_itokawa": Campaign("asteroid_explore", runs=10, shape="itokawa", rows=exploration()),
     "conditions": Campaign(
         "asteroid_explore",
-        runs=10,
+        runs=2,
         shape="itokawa",
         vary={"planner.kappa": KAPPAS},
         rows=[

@@ -8,3 +8,5 @@ planner:
   # A number from 0 (explore) to 1 (localise), adaptive, or orbit (never thrust).
   kappa: adaptive
   sweep_rate_deg_s: 0.014
+  # This holds 36 hours under the paper's 25 kg. A larger or faster body needs more, or null.
+  propellant_kg_h: 0.62

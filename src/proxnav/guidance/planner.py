@@ -1,6 +1,7 @@
 """The planner node: where to fly next (Nakath et al. 2019, section 5)."""
 
 import math
+from itertools import islice
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from pydantic import Field, WrapValidator, model_validator
 from proxnav.arrays import Array
 from proxnav.component import Component, Inbox, Outbox
 from proxnav.guidance import views
+from proxnav.guidance.allowance import Allowance
 from proxnav.guidance.legs import INTERVALS, Leg, Situation, optimal_leg, safe_leg
 from proxnav.guidance.views import Views
 from proxnav.messages import NANOSECONDS, Odometry, Table, topics
@@ -25,6 +27,8 @@ LEAST_VIEW_RADIUS = _CLEARANCE * _TRACKING_MARGIN
 """Over the body's reach. Any nearer, and every view point is out of bounds."""
 _SAFE_LEG_S = 1800.0
 _GEODESICS_SHOWN = 30
+_PACES = 1.0, 0.75, 0.5
+"""Shares of the sweep rate, tried in turn until some leg is within the propellant allowance."""
 
 
 def _one_message(value: Any, check: Any) -> Any:
@@ -51,6 +55,8 @@ class PlannerSettings(Settings):
     """The keep-out sphere, as a share of the view radius. It grows if the map comes near it."""
     sweep_rate_deg_s: Positive = 0.014
     """How fast the view moves over the body. Propellant goes with its square."""
+    propellant_kg_h: Positive | None = None
+    """The allowance. Legs that would run over three hours ahead of it are passed over."""
     optimised_paths: Whole = Field(4, ge=1, le=50)
     """How many of the best geodesics are turned into thrust trajectories."""
     turn_penalty: NonNegative = 1.0
@@ -61,6 +67,14 @@ class PlannerSettings(Settings):
         if self.localise_from_fraction >= self.localise_fully_fraction:
             raise ValueError("localise_from_fraction should be below localise_fully_fraction")
         return self
+
+
+class Route(NamedTuple):
+    """A geodesic to a view point, as it lies in `world` when flown in `duration`."""
+
+    goal: int
+    guide: Array
+    duration: float
 
 
 class Option(NamedTuple):
@@ -76,11 +90,18 @@ class Planner(Component):
     """Chooses the next leg as the last one ends."""
 
     inputs = (topics.ESTIMATE, topics.TARGET, topics.GRAVITY, topics.VIEWS)
+    optional_inputs = (topics.FORCE,)
     outputs = (topics.PLAN, topics.DECISIONS, topics.CANDIDATES)
 
     def __init__(
-        self, settings: PlannerSettings, view_radius: float, max_acceleration: float, step: int
+        self,
+        settings: PlannerSettings,
+        view_radius: float,
+        max_acceleration: float,
+        step: int,
+        allowance: Allowance | None = None,
     ) -> None:
+        self._allowance = allowance
         self._settings, self._radius, self._step = settings, view_radius, step
         self._max_acceleration = _THRUST_SHARE * max_acceleration
         self._views: Views | None = None
@@ -92,6 +113,8 @@ class Planner(Component):
         self._shown: tuple[list[Array], ...] = ()
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
+        if self._allowance:
+            self._allowance.account(stamp, inbox[topics.FORCE])
         for table in filter(len, inbox[topics.VIEWS]):
             self._views = Views.of(table)
         for table in filter(len, inbox[topics.GRAVITY]):
@@ -117,8 +140,8 @@ class Planner(Component):
         kappa = self._kappa(estimate)
 
         goals, guides = self._ranked_geodesics(sphere, estimate.position @ spin.attitude, kappa)
-        best = list(zip(goals, guides, strict=True))[: self._settings.optimised_paths]
-        tried = [self._option(sphere, kappa, situation, spin, *pair) for pair in best]
+        best = self._affordable(situation, spin, goals, guides)
+        tried = [self._option(sphere, kappa, situation, spin, route) for route in best]
         options = [option for option in tried if option]
         if options:
             chosen = max(options, key=lambda option: option.value)
@@ -161,23 +184,42 @@ class Planner(Component):
         order = np.argsort(-sphere.worth(guides, kappa), kind="stable")
         return goals[order].tolist(), guides[order]
 
+    def _affordable(
+        self, situation: Situation, spin: Spin, goals: list[int], guides: Array
+    ) -> list[Route]:
+        """The best few routes within the allowance, or if there is none, the least beyond it."""
+
+        def excess(route: Route) -> float:
+            allowance = self._allowance
+            return allowance.excess(situation, route.guide, route.duration) if allowance else 0.0
+
+        count, pairs = self._settings.optimised_paths, list(zip(goals, guides, strict=True))
+        for pace in _PACES:
+            routes = (self._route(spin, pace, *pair) for pair in pairs)
+            if within := list(islice((route for route in routes if excess(route) <= 0), count)):
+                return within
+        self.counts["no leg within the propellant allowance"] += 1
+        return sorted((self._route(spin, _PACES[-1], *pair) for pair in pairs), key=excess)[:count]
+
+    def _route(self, spin: Spin, pace: float, goal: int, guide: Array) -> Route:
+        within_thrust = math.sqrt(self._max_acceleration / self._radius) / 3
+        rate = pace * min(math.radians(self._settings.sweep_rate_deg_s), within_thrust)
+        duration = self._whole_steps(views.arcs(guide[0], guide[-1:])[0] / rate)
+        return Route(goal, np.einsum("nij,nj->ni", _attitudes(spin, duration), guide), duration)
+
     def _option(
-        self, sphere: Views, kappa: float, situation: Situation, spin: Spin, goal: int, guide: Array
+        self, sphere: Views, kappa: float, situation: Situation, spin: Spin, route: Route
     ) -> Option | None:
         """The thrust trajectory along a geodesic, valued by equation 46."""
-        affordable = math.sqrt(self._max_acceleration / self._radius) / 3
-        rate = min(math.radians(self._settings.sweep_rate_deg_s), affordable)
-        duration = self._whole_steps(views.arcs(guide[0], guide[-1:])[0] / rate)
-        attitudes = _attitudes(spin, duration)
+        attitudes = _attitudes(spin, route.duration)
         spreads = attitudes @ sphere.mass_spread @ attitudes.transpose(0, 2, 1)
-        guide = np.einsum("nij,nj->ni", attitudes, guide)
-        leg = optimal_leg(situation, guide, duration, (spreads[:-1] + spreads[1:]) / 2)
+        leg = optimal_leg(situation, route.guide, route.duration, (spreads[:-1] + spreads[1:]) / 2)
         if leg is None:
             return None
         path = _into_target(leg, spin)
         turning = views.direction_change(np.vstack([self._last_thrust, leg.thrusts]))
         value = float(sphere.worth(path, kappa)) - self._settings.turn_penalty * turning
-        return Option(value, goal, leg, path)
+        return Option(value, route.goal, leg, path)
 
     def _whole_steps(self, duration_s: float) -> float:
         step_s = self._step / NANOSECONDS

@@ -6,6 +6,7 @@ from typing import Literal
 from proxnav.component import Node
 from proxnav.control.trajectory import TrajectoryController, TrajectoryControllerSettings
 from proxnav.errors import InputError
+from proxnav.guidance.allowance import Allowance
 from proxnav.guidance.planner import LEAST_VIEW_RADIUS, Planner, PlannerSettings
 from proxnav.mapping.exploration_mapper import ExplorationMapper, ExplorationMapperSettings
 from proxnav.scenarios.asteroid import AsteroidScenario
@@ -36,7 +37,9 @@ class ExplorationScenario(AsteroidScenario):
             return ExplorationMapper(self.mapper, self.view_radius, fov)
 
         def planner() -> Planner:
-            return Planner(self.planner, self.view_radius, self.max_acceleration, self.period())
+            kg_h, limits = self.planner.propellant_kg_h, (self.view_radius, self.max_acceleration)
+            allowance = Allowance(kg_h, mass, actuators.specific_impulse_s) if kg_h else None
+            return Planner(self.planner, *limits, self.period(), allowance)
 
         def controller() -> TrajectoryController:
             limits = actuators.max_force_n, actuators.specific_impulse_s
