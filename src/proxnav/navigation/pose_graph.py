@@ -46,7 +46,7 @@ class PoseGraph:
 
     def __init__(self, first: UncertainPose, bias_share: float = 0.0) -> None:
         """`bias_share` is how much of a match's σ may be a bias that all matches have in common."""
-        self._bias_share = bias_share
+        self.bias_share = bias_share
         self._solver = g2o.SparseOptimizer()
         blocks = g2o.BlockSolverSE3(g2o.LinearSolverEigenSE3())
         self._solver.set_algorithm(g2o.OptimizationAlgorithmGaussNewton(blocks))
@@ -155,7 +155,7 @@ class PoseGraph:
         """The σ of what the matches' common bias adds up to between the first vertex and this."""
         strains = [edge.strain for edge in self.edges if edge.kind != "inertial"]
         distance = math.dist(self.poses[vertex].translation, self.poses[0].translation)
-        return self._bias_share * statistics.median(strains or [0.0]) * distance
+        return self.bias_share * statistics.median(strains or [0.0]) * distance
 
     def _weigh(self, edge: Edge) -> None:
         degree = (len(self.links[edge.start]) + len(self.links[edge.end])) / 2

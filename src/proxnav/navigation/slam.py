@@ -1,6 +1,7 @@
 """The SLAM front end: what is done with each scan (Nakath et al. 2019, algorithms 1 and 2)."""
 
 import math
+import statistics
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -24,9 +25,14 @@ _EKF_GATE, _CYCLE_GATE, _DRIFT_GATE = 100.0, 200.0, 400.0
 """Squared Mahalanobis distances of six degrees. They catch wrong matches, not unlucky ones."""
 _PATIENCE = 2
 """Scans in a row that may fail before the filter or the keyframe is taken to be at fault."""
-_BIAS_SHARE = 0.35
-"""Two views blur rough ground differently, which stretches every match alike by about this share
-of its σ (measured against truth: from 0.05 to 0.7). Loops do not reveal it, nor average it away."""
+_ROUGHNESSES = 0.0033, 0.005
+"""Of ground that is smooth between the points of a scan, and of ground that is not. The two pairs
+below are measured against truth on each."""
+_BIAS_SHARES = 0.08, 0.35
+"""Two views blur rough ground differently, which stretches every match alike by this share of its
+σ. Loops do not reveal it, nor average it away."""
+_VARIANCE_SHARES = 0.7, 1.0
+"""The share of a match's stated variance that shows in the graph's errors."""
 _HELD_WITHOUT_FEEDBACK = ("velocity", "gravity_error", "accel_bias", "gm")
 
 
@@ -62,6 +68,7 @@ class Slam:
         self.revision = 0
         """Goes up whenever the graph is solved."""
         self._failures = 0
+        self._roughnesses: list[float] = []
 
     def see(self, belief: Gaussian, seen: Sighting, star: tuple[Array, Array] | None) -> Gaussian:
         """`star` is a reading of `world_from_body` that the graph has not had, and its noise."""
@@ -81,6 +88,10 @@ class Slam:
             return belief
 
         kind = "match" if edge else "inertial"
+        if edge:
+            self._roughnesses.append(seen.matches[self.current].roughness)
+            roughness = statistics.median(self._roughnesses)
+            self.graph.bias_share = float(np.interp(roughness, _ROUGHNESSES, _BIAS_SHARES))
         if edge is None or self._settings.graph_edges == "merged":
             pose, jacobian = inertial.anchor_from_body(belief.mean)
             edge = UncertainPose(pose, belief.project(jacobian))
@@ -95,7 +106,7 @@ class Slam:
     def _begin(self, belief: Gaussian, seen: Sighting) -> Gaussian:
         belief = inertial.anchor_at(belief, UncertainPose(seen.body_from_centre))
         first = UncertainPose(belief.mean["anchor"], belief.marginal("anchor"))
-        self.graph = PoseGraph(first, _BIAS_SHARE)
+        self.graph = PoseGraph(first, _BIAS_SHARES[-1])
         self.keyframes.add(seen.stamp, seen.scan)
         return self._solve(belief)
 
@@ -206,8 +217,9 @@ class Slam:
         found = seen.matches[index]
         if not found.trusted:
             return None
+        scale = self._variance_scale * np.interp(found.roughness, _ROUGHNESSES, _VARIANCE_SHARES)
         measured = UncertainPose(
-            Pose.from_matrix(found.target_from_source), self._variance_scale * found.covariance
+            Pose.from_matrix(found.target_from_source), scale * found.covariance
         )
         return measured.reframed(vertex_from_lidar, seen.body_from_lidar.inverse())
 

@@ -30,6 +30,8 @@ class Match:
     """The share of points that have a partner."""
     unconstrained: int = 6
     """How many directions the surface does not fix. They stay at the guess, with a wide sigma."""
+    roughness: float = 0.0
+    """The typical height of one surface over the other, as a share of the point spacing."""
 
     @property
     def trusted(self) -> bool:
@@ -71,7 +73,8 @@ def _descend(
     found = UncertainPose(centred, fit.covariance(source.radius))
     found = found.reframed(Pose(), source.sensor_from_centre.inverse())
     unconstrained = int(np.count_nonzero(~fit.constrained))
-    return Match(found.mean.matrix(), found.covariance, problem, fit.overlap, unconstrained)
+    matrix, roughness = found.mean.matrix(), fit.misfit / source.spacing
+    return Match(matrix, found.covariance, problem, fit.overlap, unconstrained, roughness)
 
 
 def register(source: ArrayLike, target: ArrayLike, guess: ArrayLike | None = None) -> Match:
