@@ -12,9 +12,13 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 def shape(name: str) -> dict[str, object]:
     """The settings that choose a real shape model."""
     path = SHARED / "data" / "shapes" / f"{name}.obj"
-    if not path.exists():
-        raise SystemExit(f"Skipped: this benchmark needs the real shape model {path}.")
     return {"target.shape": str(path), "target.shape_units": "km"}
+
+
+def spacecraft(name: str) -> dict[str, object]:
+    """The settings that choose a real satellite, as the truth and as the onboard model."""
+    path = str(SHARED / "data" / "spacecraft" / f"{name}.obj")
+    return {"target.shape": path, "onboard.model": path}
 
 
 def print_table(header: list[str], rows: list[list[object]]) -> None:

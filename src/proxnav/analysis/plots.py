@@ -1,5 +1,6 @@
 """The figures that reports are made of."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,10 +11,12 @@ from scipy.stats import chi2
 
 from proxnav.analysis.scoring import ChiSquareSeries, ErrorSeries
 from proxnav.arrays import Array
+from proxnav.geometry.mesh import Mesh
 
 INK, BAND, BOUND = "#0072b2", "rgba(0, 114, 178, 0.15)", "#009e73"
 MOST_SAMPLES = 5_000
 """Longer series are thinned evenly, to keep the page small."""
+_MOST_FACETS = 30_000
 
 
 def styled(figure: go.Figure, height: int) -> go.Figure:
@@ -90,6 +93,14 @@ def surface_points(points: Array, name: str, most: int) -> go.Scatter3d:
     points = points.astype(np.float32)
     marker = {"size": 1.3, "color": np.linalg.norm(points, axis=1), "colorscale": "Cividis"}
     return dots(points, name, marker)
+
+
+def solid(mesh: Mesh, name: str, **more: Any) -> go.Mesh3d:
+    if len(mesh.faces) > _MOST_FACETS:
+        mesh = mesh.coarsened(math.sqrt(2 * mesh.area / _MOST_FACETS))
+    faces = dict(zip("ijk", mesh.faces.T.astype(np.int32), strict=True))
+    looks = {"color": "#a0a0a0", "flatshading": True, "hoverinfo": "skip"} | more
+    return go.Mesh3d(**_xyz(mesh.vertices.astype(np.float32)), **faces, name=name, **looks)
 
 
 def dots(points: Array, name: str, marker: dict[str, Any]) -> go.Scatter3d:

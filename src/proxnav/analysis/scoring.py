@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.stats import chi2
 
 from proxnav.analysis.track import Track
 from proxnav.arrays import Array
@@ -79,7 +80,9 @@ def compare(estimate: Track, truth: Track) -> Score:
     if not len(estimate):
         return Score()
     truth, time_s = truth.at(estimate.stamps), (estimate.stamps - first) / NANOSECONDS
-    turn = (estimate.attitude * truth.attitude.inv()).as_rotvec()
+    turn = np.full((len(truth), 3), np.nan)
+    if np.isfinite([truth.attitude_xyzw, estimate.attitude_xyzw]).all():
+        turn = (estimate.attitude * truth.attitude.inv()).as_rotvec()
     pose_error = np.hstack([estimate.position - truth.position, turn])
     pose_sigma, twist_sigma = sigmas(estimate.pose_covariance), sigmas(estimate.twist_covariance)
     errors = {
@@ -93,7 +96,8 @@ def compare(estimate: Track, truth: Track) -> Score:
         for name, (error, sigma) in errors.items()
         if not np.isnan(error).all()
     }
-    return Score(known, nees(time_s, pose_error, estimate.pose_covariance))
+    dof = 6 if "attitude_deg" in known else 3
+    return Score(known, nees(time_s, pose_error[:, :dof], estimate.pose_covariance[:, :dof, :dof]))
 
 
 def sigmas(covariances: Array) -> Array:
@@ -116,11 +120,18 @@ def nees(time_s: Array, error: Array, covariance: Array) -> ChiSquareSeries | No
 def innovation_series(
     rows: dict[str, Array], sensors: tuple[str, ...], first_stamp: int
 ) -> dict[str, ChiSquareSeries]:
-    """The accepted rows of `nav/innovations`, a series a sensor."""
+    """The accepted rows of `nav/innovations`, a series a sensor.
+
+    Where the degrees of freedom vary, each value is carried to the same quantile of the commonest.
+    """
     series = {}
     for index, name in enumerate(sensors if rows else ()):
         mine = (rows["sensor"] == index) & (rows["accepted"] > 0)
         if mine.any():
             time_s = (rows["stamp"][mine] - first_stamp) / NANOSECONDS
-            series[name] = ChiSquareSeries(time_s, rows["nis"][mine], int(rows["dof"][mine][0]))
+            nis, dof = rows["nis"][mine], rows["dof"][mine].astype(int)
+            usual = int(np.bincount(dof).argmax())
+            if (dof != usual).any():
+                nis = chi2.isf(chi2.sf(nis, dof).clip(min=1e-300), usual)
+            series[name] = ChiSquareSeries(time_s, nis, usual)
     return series

@@ -72,10 +72,13 @@ class Track:
                 return np.full((len(times), 3), np.nan)
             return CubicSpline(known.time_s, values)(times)
 
+        attitudes = np.full((len(times), 4), np.nan)
+        if np.isfinite(known.attitude_xyzw).all():
+            attitudes = Slerp(known.time_s, known.attitude)(times).as_quat()
         return Track(
             stamps,
             spline(known.position),
-            Slerp(known.time_s, known.attitude)(times).as_quat(),
+            attitudes,
             spline(known.velocity),
             spline(known.rate),
             near.pose_covariance,

@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import warnings
 
 from proxnav.cli.commands import app
 from proxnav.errors import InputError, RunError
@@ -10,6 +11,7 @@ from proxnav.errors import InputError, RunError
 def main() -> None:
     """Run a command. The exit status is 0, 2 for bad input, 1 for a failed run, 130 for Ctrl-C."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    warnings.formatwarning = lambda message, *_, **__: f"proxnav: warning: {message}\n"
     try:
         app()
     except (InputError, RunError, OSError) as error:

@@ -1,12 +1,14 @@
 """The extended Kalman filter on a manifold. Beliefs are immutable, so going back is free."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.filters.state import State
+from proxnav.geometry import so3
+from proxnav.geometry.pose import Pose, UncertainPose
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +18,22 @@ class Measurement:
     innovation: Array
     jacobian: Array
     noise: Array
+
+    @classmethod
+    def of_pose(cls, measured: UncertainPose, expected: Pose, jacobian: Array) -> "Measurement":
+        """The noise is carried into the axes of `expected`.
+
+        Shift and turn are all but perfectly correlated at a long range, so even a small difference
+        between the axes of the measured pose and of the expected one matters.
+        """
+        innovation, carry = measured.mean.minus(expected), np.zeros((6, 6))
+        carry[:3, :3] = so3.exp(innovation[3:])
+        carry[3:, 3:] = np.linalg.inv(so3.right_jacobian(innovation[3:]))
+        return cls(innovation, jacobian, carry @ measured.covariance @ carry.T)
+
+    def rows(self, kept: np.ndarray) -> "Measurement":
+        """The measurement of some of its elements."""
+        return Measurement(self.innovation[kept], self.jacobian[kept], self.noise[kept][:, kept])
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +45,22 @@ class Gaussian:
 
     def marginal(self, name: str) -> Array:
         return self.covariance[self.mean.at[name], self.mean.at[name]]
+
+    def only(self, *names: str) -> "Gaussian":
+        """The belief about some of the blocks."""
+        rows = np.concatenate([np.arange(self.mean.size)[self.mean.at[name]] for name in names])
+        mean = State(**{name: self.mean[name] for name in names})
+        return Gaussian(mean, self.covariance[rows][:, rows])
+
+    def extended(self, name: str, value: Array, covariance: Array | float) -> "Gaussian":
+        """With a new vector block, independent of the rest. A number is each element's variance."""
+        mean, old = State(**self.mean.blocks(), **{name: value}), self.mean.size
+        joint = np.zeros((mean.size, mean.size))
+        joint[:old, :old], joint[old:, old:] = (
+            self.covariance,
+            np.dot(np.eye(len(value)), covariance),
+        )
+        return Gaussian(mean, joint)
 
     def project(self, jacobian: Array) -> Array:
         """The covariance of a function of the state."""
@@ -53,6 +87,12 @@ class Gaussian:
         shared = jacobian @ self.covariance
         gain = np.linalg.solve(shared @ jacobian.T + noise, shared).T
         return self._correct(gain, measurement, held)
+
+    def relinearised(self, measure: Callable[[State], Measurement], about: State) -> Measurement:
+        """The iterated EKF's step: a measurement of this mean, linearised at another state."""
+        there, offset = measure(about), about.minus(self.mean)
+        jacobian = there.jacobian @ self.mean.transport(offset)
+        return Measurement(there.innovation + jacobian @ offset, jacobian, there.noise)
 
     def adopt(self, name: str, offset: Array, covariance: Array) -> "Gaussian":
         """Take a better estimate of one block, and keep how the rest depends on that block.

@@ -1,12 +1,15 @@
 """A state made of named vectors, rotations and poses, with ⊞ and ⊟ (Hertzberg et al. 2013)."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from proxnav.arrays import Array
-from proxnav.geometry import so3
+from proxnav.geometry import so3, so3_batch
 from proxnav.geometry.pose import Pose
+
+Samples: TypeAlias = dict[str, Array]
+"""Many values of a state of vectors and rotations: each block, with a row for each sample."""
 
 
 class State:
@@ -24,6 +27,9 @@ class State:
 
     def __getitem__(self, name: str) -> Any:
         return self._blocks[name]
+
+    def blocks(self) -> dict[str, Any]:
+        return dict(self._blocks)
 
     def replace(self, **blocks: Array | Pose) -> "State":
         """The same layout, with new values for some blocks."""
@@ -52,6 +58,21 @@ class State:
                 other = origin[name]
                 parts.append(block - other if block.ndim == 1 else so3.minus(block, other))
         return np.concatenate(parts)
+
+    def scatter(self, deltas: Array) -> Samples:
+        """`self ⊞ delta` for each row."""
+        return {
+            name: (np.add if block.ndim == 1 else so3_batch.plus)(block, deltas[:, self.at[name]])
+            for name, block in self.blocks().items()
+        }
+
+    def offsets(self, samples: Samples) -> Array:
+        """`sample ⊟ self`, a row for each."""
+        parts = [
+            (np.subtract if block.ndim == 1 else so3_batch.minus)(samples[name], block)
+            for name, block in self.blocks().items()
+        ]
+        return np.concatenate(parts, axis=1)
 
     def transport(self, delta: Array) -> Array:
         """`J` in `self ⊞ (delta + e) ≈ (self ⊞ delta) ⊞ J e`."""

@@ -73,7 +73,24 @@ class Mesh:
 
     def centred(self) -> "Mesh":
         """The same mesh with its centroid at the origin."""
-        return Mesh(self.vertices - self.centroid, self.faces)
+        return self.moved(-self.centroid)
+
+    def moved(self, shift: Array) -> "Mesh":
+        return Mesh(self.vertices + shift, self.faces)
+
+    def centred_on_surface(self) -> "Mesh":
+        """The same mesh with the centroid of its area at the origin. It need not be closed."""
+        areas = np.linalg.norm(self.area_vectors(), axis=1)
+        return self.moved(-areas @ np.mean(self.corners(), axis=0) / self.area)
+
+    def sample(self, count: int, random: np.random.Generator) -> tuple[Array, Array]:
+        """Points spread evenly by area, and the unit normal at each."""
+        vectors = self.area_vectors()
+        areas = np.linalg.norm(vectors, axis=1)
+        facets = random.choice(len(areas), count, p=areas / areas.sum())
+        weights = random.dirichlet(np.ones(3), count)
+        points = np.einsum("nc,nci->ni", weights, self.vertices[self.faces[facets]])
+        return points, vectors[facets] / areas[facets, None]
 
     def coarsened(self, size: float) -> "Mesh":
         """With the vertices in each cube merged. It encloses a volume still, but may pinch."""

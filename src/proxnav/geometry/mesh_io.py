@@ -10,7 +10,7 @@ from proxnav.errors import InputError
 from proxnav.files import decode_text, read_bytes, read_text
 from proxnav.geometry import pds
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.mesh_repair import mend_and_report
+from proxnav.geometry.mesh_repair import mend, mend_and_report
 from proxnav.geometry.obj import parse_obj
 from proxnav.geometry.pds import Units
 from proxnav.geometry.ply import parse_ply
@@ -48,6 +48,15 @@ def load_body(path: Path, units: Units) -> Mesh:
     if not defects.closed or mesh.volume <= 1e-12 * mesh.area**1.5:
         raise InputError(f"{path}: the surface encloses no volume. Give the shape of a solid.")
     return mesh.centred()
+
+
+def load_surface(path: Path, units: Units) -> Mesh:
+    """A surface that may be open or in parts, in metres, with its area's centroid at the origin."""
+    mesh = read_mesh(path, units)
+    mesh = Mesh(mesh.vertices, mesh.faces[np.linalg.norm(mesh.area_vectors(), axis=1) > 0])
+    if not len(mesh.faces):
+        raise InputError(f"{path}: none of its facets has any area. Export it again.")
+    return mend(mesh).centred_on_surface()
 
 
 def read_mesh(path: Path, units: Units) -> Mesh:

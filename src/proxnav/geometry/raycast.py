@@ -73,6 +73,20 @@ class RayCaster:
 
     def ranges(self, origin: Array, directions: Array) -> Array:
         """The distance from `origin` to the surface along each unit direction; inf for a miss."""
+        return self._cast(origin, directions)[0]
+
+    def strikes(self, origin: Array, directions: Array) -> tuple[Array, Array]:
+        """`ranges`, and the unit normal of each facet that is struck."""
+        ranges, planes = self._cast(origin, directions)
+        return ranges, planes[:, :3] / np.linalg.norm(planes[:, :3], axis=1, keepdims=True)
+
+    def visible(self, origin: Array, points: Array) -> np.ndarray:
+        """Which points of the surface no other part of it hides from `origin`."""
+        distances = np.linalg.norm(points - origin, axis=1)
+        ranges = self.ranges(origin, (points - origin) / distances[:, None])
+        return np.asarray(ranges > distances - _LARGEST_REFINEMENT * self._radius)
+
+    def _cast(self, origin: Array, directions: Array) -> tuple[Array, Array]:
         origin = origin - self._centre
         # Rays start just short of the body, where float32 is as fine as it is on the mesh.
         advance = max(float(np.linalg.norm(origin)) - 1.01 * self._radius, 0.0)
@@ -81,7 +95,7 @@ class RayCaster:
         ranges = advance + hits["t_hit"].numpy().astype(np.float64)
         planes = self._planes.take(hits["primitive_ids"].numpy(), axis=0, mode="clip")
         _refine(ranges, origin, directions, planes, _LARGEST_REFINEMENT * self._radius)
-        return ranges
+        return ranges, planes
 
     def hits(self, origins: Array, directions: Array) -> Array:
         """Where each ray, with an origin of its own, meets the surface: to float32, or NaN."""
@@ -93,6 +107,11 @@ class RayCaster:
         """The unsigned distance from each of (n, 3) points to the surface, good to float32."""
         queries = self._tensor(points - self._centre)
         return self._scene.compute_distance(queries, nthreads=1).numpy().astype(np.float64)
+
+    def nearest(self, points: Array) -> Array:
+        """The point of the surface that is nearest to each, good to float32."""
+        found = self._scene.compute_closest_points(self._tensor(points - self._centre), nthreads=1)
+        return found["points"].numpy() + self._centre
 
     def contains(self, point: Array) -> bool:
         """Whether a point is inside the mesh, which must be closed."""

@@ -24,7 +24,7 @@ class Allowance:
         self._stamp: int | None = None
 
     def account(self, stamp: int, commands: Iterable[Vector]) -> None:
-        """Advance to `stamp`, under the last of the commands that were given since the last call."""
+        """Advance to `stamp`, under the newest of the commands given since the last call."""
         flows = [propellant_flow(command.xyz, self._specific_impulse) for command in commands]
         elapsed = 0.0 if self._stamp is None else max(stamp - self._stamp, 0) / NANOSECONDS
         self._left += (self._kg_s - (flows[-1] if flows else 0.0)) * elapsed

@@ -9,6 +9,7 @@ from proxnav.messages.types import (
     Imu,
     Message,
     Odometry,
+    PoseReading,
     Table,
     Trajectory,
     Transforms,
@@ -40,15 +41,35 @@ TRUTH_IMU = Topic("truth/imu", Imu)
 """What a perfect IMU at `base_link` would read since the last tick."""
 TRUTH_BUDGET = Topic("truth/budget", Table)
 """`propellant_kg`: what has been used so far."""
+TRUTH_POINTS = Topic("truth/points", Table, latched=True)
+"""`id x y z`: every feature that has been in view, in `target`."""
 
 LIDAR = Topic("lidar/points", Cloud)
 IMU = Topic("imu/data", Imu)
 STAR_TRACKER = Topic("star_tracker/attitude", Attitude)
+POSE = Topic("pose_sensor/pose", PoseReading)
+FEATURES = Topic("camera/features", Table)
+"""`id u v`: tracked points, in pixels from the centre of the top left one."""
+RANGE = Topic("range_finder/range", Table)
+"""`id range`: from the camera to that tracked point, or for −1 to the target's mass centre."""
 MOUNTINGS = Topic("tf_static", Transforms, latched=True)
 """Read by the estimator from drivers and recordings; it overrides the scenario's mountings."""
 
 ESTIMATE = Topic("nav/odometry", Odometry)
 TARGET = Topic("nav/target", Odometry)
+PREDICTED = Topic("nav/predicted/odometry", Odometry)
+PREDICTED_TARGET = Topic("nav/predicted/target", Odometry)
+"""Both as they will be `estimator.prediction_s` after the stamp."""
+MASS_CENTRE = Topic("nav/mass_centre", Table)
+"""`x y z sigma_x sigma_y sigma_z`: in `target`."""
+INERTIA = Topic("nav/inertia", Table)
+"""`least middle sigma_least sigma_middle qx qy qz qw`: the smaller principal moments over the
+largest, and the principal axes in `target`, from least to largest. Empty unless estimated."""
+TRACKING = Topic("nav/tracking", Table)
+"""`state poses agreement`: a `TRACKING_STATES` index, how many poses fit all that has been seen,
+and the share of the last scan that lies on the model."""
+POINTS = Topic("nav/points", Table)
+"""`id x y z sigma`: the estimated features, in `target`, each with the σ of its distance."""
 GRAVITY = Topic("nav/gravity", Table)
 """`gm sigma`: the target's μ, in m³/s²."""
 INNOVATIONS = Topic("nav/innovations", Table)
@@ -86,4 +107,5 @@ FORCE = Topic("cmd/force", Vector)
 
 EDGE_KINDS = ("match", "loop", "inertial")
 PATH_KINDS = ("geodesic", "optimised", "chosen")
-INNOVATION_SENSORS = ("star_tracker", "lidar")
+TRACKING_STATES = ("searching", "tracking", "ambiguous", "coasting")
+INNOVATION_SENSORS = ("star_tracker", "lidar", "pose_sensor", "camera", "range_finder")

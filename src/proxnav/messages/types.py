@@ -47,6 +47,26 @@ class Odometry(Message):
 
 
 @dataclass(frozen=True, eq=False)
+class PoseReading(Message):
+    """`geometry_msgs/PoseWithCovarianceStamped`. A quaternion of all zeros: no reading.
+
+    `covariance` is of position and rotation, both in the axes of `frame`.
+    """
+
+    position: Array
+    attitude_xyzw: Array
+    covariance: Array
+
+    @classmethod
+    def empty(cls, stamp: int, frame: str) -> "PoseReading":
+        return cls(stamp, frame, np.zeros(3), np.zeros(4), np.zeros((6, 6)))
+
+    @property
+    def pose(self) -> Pose:
+        return Pose.from_xyzw(self.position, self.attitude_xyzw)
+
+
+@dataclass(frozen=True, eq=False)
 class Imu(Message):
     """`sensor_msgs/Imu`: means over the interval that ends at the stamp. NaN: no reading."""
 

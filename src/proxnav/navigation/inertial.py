@@ -181,14 +181,7 @@ def anchor_from_body(state: State) -> tuple[Pose, Array]:
 
 def match_measurement(state: State, measured: UncertainPose) -> Measurement:
     """A scan match, as a measurement of `anchor_from_body`."""
-    expected, jacobian = anchor_from_body(state)
-    innovation = measured.mean.minus(expected)
-    # Shift and turn are all but perfectly correlated at a long range, so even a small difference
-    # between the axes of the measured pose and of the expected one matters.
-    carry = np.zeros((6, 6))
-    carry[:3, :3] = so3.exp(innovation[3:])
-    carry[3:, 3:] = np.linalg.inv(so3.right_jacobian(innovation[3:]))
-    return Measurement(innovation, jacobian, carry @ measured.covariance @ carry.T)
+    return Measurement.of_pose(measured, *anchor_from_body(state))
 
 
 def anchor_at(belief: Gaussian, body_from_anchor: UncertainPose) -> Gaussian:

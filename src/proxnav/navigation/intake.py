@@ -6,8 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from proxnav.arrays import Array
+from proxnav.component import AnyTopic
 from proxnav.geometry.pose import Pose
-from proxnav.messages import NANOSECONDS, Attitude, Imu, Message, Transforms, Vector
+from proxnav.messages import (
+    NANOSECONDS,
+    Attitude,
+    Imu,
+    Message,
+    PoseReading,
+    Table,
+    Transforms,
+    Vector,
+)
 from proxnav.navigation.timeline import Key
 
 _FAR_STEPS = 10
@@ -36,9 +47,26 @@ def is_sound(message: Message) -> bool:
         return bool((np.abs([message.rate, message.specific_force]) < _LARGEST_READING).all())
     if isinstance(message, Attitude):
         return bool(abs(np.linalg.norm(message.xyzw) - 1.0) < 0.1)
+    if isinstance(message, PoseReading):
+        placed = (np.abs(message.position) < _LARGEST_READING**3).all()
+        return bool(placed and abs(np.linalg.norm(message.attitude_xyzw) - 1.0) < 0.1)
     if isinstance(message, Vector):
         return bool((np.abs(message.xyz) < _LARGEST_READING).all())
     return True
+
+
+def readings(table: Table, names: str, topic: AnyTopic, counts: Counter[str]) -> Array:
+    """The named columns side by side, without the rows that are not numbers."""
+    wanted = names.split()
+    if missing := [name for name in wanted if name not in table.columns]:
+        if len(table):
+            counts[f"{topic.name}: no field named {missing[0]}"] += 1
+        return np.empty((0, len(wanted)))
+    rows = table.stacked(*wanted)
+    sound = (np.abs(rows) < _LARGEST_READING**5).all(axis=1)
+    if not sound.all():
+        counts[f"{topic.name}: a row is not finite"] += int((~sound).sum())
+    return rows[sound]
 
 
 class Mountings:

@@ -18,6 +18,7 @@ from proxnav.messages import (
     Imu,
     Message,
     Odometry,
+    PoseReading,
     Table,
     Trajectory,
     Transform,
@@ -135,6 +136,16 @@ def _read_odometry(twin: Any) -> Odometry:
     )
 
 
+def _write_pose(message: PoseReading) -> dict[str, Any]:
+    pose = _pose(message.position, message.attitude_xyzw)
+    return _stamped(message, pose=_new("PoseWithCovariance", pose, _flat(message.covariance)))
+
+
+def _read_pose(twin: Any) -> PoseReading:
+    pose, covariance = twin.pose.pose, np.array(twin.pose.covariance, float).reshape(6, 6)
+    return PoseReading(*_head(twin), _xyz(pose.position), _xyzw(pose.orientation), covariance)
+
+
 def _write_imu(message: Imu) -> dict[str, Any]:
     return _stamped(
         message,
@@ -240,6 +251,7 @@ _TWINS: dict[type[Message], _Twin] = {
     ),
     Table: _Twin("sensor_msgs/msg/PointCloud2", _write_table, _read_table),
     Odometry: _Twin("nav_msgs/msg/Odometry", _write_odometry, _read_odometry),
+    PoseReading: _Twin("geometry_msgs/msg/PoseWithCovarianceStamped", _write_pose, _read_pose),
     Imu: _Twin("sensor_msgs/msg/Imu", _write_imu, _read_imu),
     Trajectory: _Twin("nav_msgs/msg/Path", _write_trajectory, _read_trajectory),
     Transforms: _Twin("tf2_msgs/msg/TFMessage", _write_transforms, _read_transforms),

@@ -33,6 +33,11 @@ class Result:
         return Track.of(self._log[topics.TRUTH]) if self._log[topics.TRUTH] else None
 
     @property
+    def target(self) -> Track | None:
+        """The target's frame as published at the time."""
+        return Track.of(self._log[topics.TARGET]) if self._log[topics.TARGET] else None
+
+    @property
     def map(self) -> Array:
         """The mapped points in the target's frame, one a row."""
         cloud = self._log.last(topics.MAP)

@@ -1,13 +1,12 @@
 """The asteroid family: LIDAR, star tracker and IMU, graph SLAM, and attitude control."""
 
 import math
-from collections.abc import Callable
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from proxnav.component import Component, Node
+from proxnav.component import Node
 from proxnav.control.attitude import AttitudeController, AttitudeControllerSettings
 from proxnav.errors import InputError
 from proxnav.geometry import so3
@@ -16,7 +15,7 @@ from proxnav.mapping.mapper import Mapper, MapperSettings
 from proxnav.navigation.estimator import Estimator
 from proxnav.navigation.knowledge import EstimatorSettings, Knowledge
 from proxnav.physics.rigid_body import Spin
-from proxnav.scenarios.base import MOST_TICKS, Scenario
+from proxnav.scenarios.base import Scenario
 from proxnav.settings import NonNegative, Number, Positive, Settings
 from proxnav.simulation.imu import ImuNode, ImuSettings
 from proxnav.simulation.lidar import LidarNode, LidarSettings
@@ -86,38 +85,16 @@ class AsteroidScenario(Scenario):
         return self._simulator() + self._flight_code()
 
     def _simulator(self) -> list[Node]:
-        lidar, star, imu = self.sensors.lidar, self.sensors.star_tracker, self.sensors.imu
-
         def truth() -> Truth:
             start, random = self.start(), self.random("truth")
             return Truth(self.target, self.spacecraft, self.actuators, start, random)
 
-        sensors = (
-            (
-                "lidar",
-                LidarNode,
-                lambda: LidarNode(lidar, body_of(self.target).renderer, self.random("lidar")),
-                lidar,
-            ),
-            (
-                "star_tracker",
-                StarTrackerNode,
-                lambda: StarTrackerNode(star, self.random("star_tracker")),
-                star,
-            ),
-            ("imu", ImuNode, lambda: ImuNode(imu, self.random("imu")), imu),
-        )
         keys = ("target", "spacecraft", "actuators")
-        return [self.node("truth", Truth, truth, keys, flight=False, period=None)] + [
-            self.node(
-                name,
-                kind,
-                build,
-                (f"sensors.{name}",),
-                flight=False,
-                period=self.period(settings.period_s),
-            )
-            for name, kind, build, settings in sensors
+        return [
+            self.node("truth", Truth, truth, keys, flight=False, period=None),
+            self.sensor_node("lidar", LidarNode, lambda: body_of(self.target).renderer),
+            self.sensor_node("star_tracker", StarTrackerNode),
+            self.sensor_node("imu", ImuNode),
         ]
 
     def _flight_code(self) -> list[Node]:
@@ -134,15 +111,10 @@ class AsteroidScenario(Scenario):
             return Estimator(self.estimator, self.knowledge())
 
         return [
-            self._flight_node("estimator", Estimator, estimator),
-            self._flight_node("mapper", Mapper, lambda: Mapper(self.mapper)),
-            self._flight_node("attitude_controller", AttitudeController, controller),
+            self.flight_node("estimator", Estimator, estimator),
+            self.flight_node("mapper", Mapper, lambda: Mapper(self.mapper)),
+            self.flight_node("attitude_controller", AttitudeController, controller),
         ]
-
-    def _flight_node(
-        self, name: str, kind: type[Component], build: Callable[[], Component]
-    ) -> Node:
-        return self.node(name, kind, build, (name,), flight=True, period=self.period())
 
     @property
     def max_acceleration(self) -> float:
@@ -155,13 +127,7 @@ class AsteroidScenario(Scenario):
             raise ValueError(
                 "estimator.estimate_target needs a target.spin_rate_deg_s to start from"
             )
-        for name, sensor in self.sensors:
-            if self.duration_s / (sensor.period_s or self.step_s) > MOST_TICKS:
-                raise ValueError(f"sensors.{name}.period_s gives over {MOST_TICKS:,} messages")
         return self
-
-    def mountings(self) -> dict[str, Pose]:
-        return {name: sensor.mounting.body_from_sensor for name, sensor in self.sensors}
 
     def start(self) -> SpacecraftState:
         """The true state at the first stamp, with what the file leaves unset filled in."""

@@ -15,7 +15,10 @@ from proxnav.geometry.pose import Pose
 from proxnav.messages import nanoseconds
 from proxnav.scenarios.dispersions import Dispersions
 from proxnav.scenarios.documents import flattened, to_yaml
+from proxnav.scenarios.faults import with_faults
 from proxnav.settings import Number, Period, Positive, Settings, Whole
+from proxnav.simulation.faults import Fault
+from proxnav.simulation.sensor import SensorSettings
 
 MOST_TICKS = 100_000_000
 
@@ -68,6 +71,8 @@ class Scenario(Settings):
     """The user's own nodes, by name. New ones step last, in this order."""
     dispersions: Dispersions = Field(default_factory=dict)
     """Settings to draw from the seed, by dotted key. Flight code is told the drawn values."""
+    faults: dict[str, Fault] = Field(default_factory=dict)
+    """What goes wrong in the simulator, each under a name of the user's choosing."""
     converged_below: dict[str, Positive] = Field(default_factory=dict)
     """For campaigns: the largest `settled` value of an error, by name, in a run that converged."""
 
@@ -82,7 +87,7 @@ class Scenario(Settings):
 
     def mountings(self) -> dict[str, Pose]:
         """Each sensor's frame in `base_link`."""
-        return {}
+        return {name: sensor.mounting.body_from_sensor for name, sensor in self._sensors().items()}
 
     def derived(self) -> dict[str, Any]:
         """The values that stand in for keys left unset, so that those can be dispersed."""
@@ -98,7 +103,7 @@ class Scenario(Settings):
         nodes = {node.name: node for node in self.wiring()}
         for name, own in self.components.items():
             nodes[name] = self._own_node(name, own, name not in nodes or nodes[name].flight)
-        return list(nodes.values())
+        return with_faults(nodes, self.faults)
 
     @property
     def duration(self) -> int:
@@ -132,6 +137,23 @@ class Scenario(Settings):
         own = {k: v for k, v in flattened(self.values()) if f"{k}.".startswith(prefixes)}
         return Node(name, kind, build, period, flight, own)
 
+    def flight_node(self, name: str, kind: type[Component], build: Callable[[], Component]) -> Node:
+        """Flight code that steps at `step_s`, with the block of settings of its name."""
+        return self.node(name, kind, build, (name,), flight=True, period=self.period())
+
+    def sensor_node(self, name: str, kind: Any, *world: Callable[[], Any]) -> Node:
+        """A sensor, built from `sensors.NAME`, the result of each of `world`, and its stream."""
+        settings = self._sensors()[name]
+
+        def build() -> Any:
+            return kind(settings, *(part() for part in world), self.random(name))
+
+        period = self.period(settings.period_s)
+        return self.node(name, kind, build, (f"sensors.{name}",), flight=False, period=period)
+
+    def _sensors(self) -> dict[str, SensorSettings]:
+        return dict(getattr(self, "sensors", ()))
+
     def _own_node(self, name: str, own: OwnComponent, flight: bool) -> Node:
         kind = own.load(name)
         return self.node(
@@ -147,4 +169,7 @@ class Scenario(Settings):
     def _ends_in_time(self) -> Self:
         if self.duration_s / self.step_s > MOST_TICKS:
             raise ValueError(f"duration_s over step_s should be at most {MOST_TICKS:,} steps")
+        for name, sensor in self._sensors().items():
+            if self.duration_s / (sensor.period_s or self.step_s) > MOST_TICKS:
+                raise ValueError(f"sensors.{name}.period_s gives over {MOST_TICKS:,} messages")
         return self

@@ -47,12 +47,12 @@ class ExplorationScenario(AsteroidScenario):
 
         nodes = {node.name: node for node in super().wiring()}
         attitude_controller = nodes.pop("attitude_controller")
-        nodes["mapper"] = self._flight_node("mapper", ExplorationMapper, mapper)
+        nodes["mapper"] = self.flight_node("mapper", ExplorationMapper, mapper)
         return [
             *nodes.values(),
-            self._flight_node("planner", Planner, planner),
+            self.flight_node("planner", Planner, planner),
             attitude_controller,
-            self._flight_node("trajectory_controller", TrajectoryController, controller),
+            self.flight_node("trajectory_controller", TrajectoryController, controller),
         ]
 
     def check_world(self) -> None:

@@ -19,6 +19,9 @@ from proxnav.scenarios.documents import Document, flattened, read_document, sugg
 FAMILIES = {
     "asteroid": "proxnav.scenarios.asteroid:AsteroidScenario",
     "exploration": "proxnav.scenarios.exploration:ExplorationScenario",
+    "tumbling_pose": "proxnav.scenarios.tumbling_pose:TumblingPoseScenario",
+    "tumbling_lidar": "proxnav.scenarios.tumbling_lidar:TumblingLidarScenario",
+    "tumbling_shape": "proxnav.scenarios.tumbling_shape:TumblingShapeScenario",
 }
 
 

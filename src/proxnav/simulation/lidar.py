@@ -1,28 +1,19 @@
 """A flash LIDAR: one ray through the centre of each pixel of a pinhole camera."""
 
-from typing import Annotated
-
 import numpy as np
-from pydantic import Field
 
 from proxnav.arrays import Array, Indices, kernel
 from proxnav.component import Component, Inbox, Outbox
 from proxnav.geometry.depth_render import DepthRenderer, pixel_rays
 from proxnav.geometry.pose import Pose
 from proxnav.messages import Cloud, topics
-from proxnav.settings import Fraction, NonNegative, Number, Whole
-from proxnav.simulation.sensor import SensorSettings
-
-_Pixels = Annotated[Whole, Field(ge=16, le=2048)]
+from proxnav.settings import Fraction, NonNegative
+from proxnav.simulation.sensor import ImagerSettings
 
 
-class LidarSettings(SensorSettings):
+class LidarSettings(ImagerSettings):
     """The flash LIDAR."""
 
-    pixels: tuple[_Pixels, _Pixels] = (128, 128)
-    """Columns and rows. Pixels are square."""
-    fov_deg: Number = Field(9.0, gt=0, le=150)
-    """The full angle across the columns."""
     range_sigma_m: NonNegative = 0.001
     """Noise along each ray."""
     dropout_fraction: Fraction = 0.01
@@ -38,8 +29,7 @@ class FlashLidar:
         self, settings: LidarSettings, surface: DepthRenderer, random: np.random.Generator
     ):
         self._settings, self._surface, self._random = settings, surface, random
-        columns, rows = settings.pixels
-        self._grid = columns, rows, 2.0 * np.tan(np.radians(settings.fov_deg) / 2.0) / columns
+        self._grid = settings.pinhole
         rays = pixel_rays(*self._grid)
         self._stretch = np.linalg.norm(rays, axis=1)
         self._rays = rays / self._stretch[:, None]

@@ -1,6 +1,13 @@
 """What every sensor's settings share."""
 
-from proxnav.settings import Mounting, Period, Settings
+from typing import Annotated
+
+from pydantic import Field
+
+from proxnav.geometry.pinhole import Pinhole
+from proxnav.settings import Mounting, Number, Period, Settings, Whole
+
+Pixels = Annotated[Whole, Field(ge=16, le=2048)]
 
 
 class SensorSettings(Settings):
@@ -10,3 +17,16 @@ class SensorSettings(Settings):
     """Time between messages. If unset, `step_s`."""
     mounting: Mounting = Mounting()
     """Where it sits."""
+
+
+class ImagerSettings(SensorSettings):
+    """A sensor with a pinhole's grid of pixels."""
+
+    pixels: tuple[Pixels, Pixels] = (128, 128)
+    """Columns and rows. Pixels are square."""
+    fov_deg: Number = Field(9.0, gt=0, le=150)
+    """The full angle across the columns."""
+
+    @property
+    def pinhole(self) -> Pinhole:
+        return Pinhole.of(self.pixels, self.fov_deg)

@@ -25,6 +25,13 @@ class StarTrackerSettings(SensorSettings):
         return self.mounting.body_from_sensor.rotation * sigmas
 
 
+class FineStarTrackerSettings(StarTrackerSettings):
+    """A star tracker good to a few seconds of arc, where a paper takes the attitude as known."""
+
+    sigma_deg: Positive = 0.001
+    """Noise about each axis across the boresight."""
+
+
 class StarTrackerNode(Component):
     """Reports the true attitude, turned by noise."""
 

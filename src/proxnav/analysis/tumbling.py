@@ -1,0 +1,116 @@
+"""Scores and views of a tumbling target. Position is the chaser's, and attitude the target's."""
+
+from dataclasses import replace
+
+import numpy as np
+import plotly.graph_objects as go
+
+from proxnav.analysis import plots
+from proxnav.analysis.log import Log
+from proxnav.analysis.scoring import ErrorSeries, Score, compare, innovation_series
+from proxnav.analysis.track import Track
+from proxnav.arrays import Array
+from proxnav.geometry import so3
+from proxnav.messages import NANOSECONDS, Odometry, nanoseconds, topics
+from proxnav.messages.topics import Topic
+from proxnav.navigation.tumbling.reports import UNKNOWN_SIGMA_M
+from proxnav.scenarios.tumbling import TumblingScenario
+
+
+def score(scenario: TumblingScenario, log: Log) -> Score:
+    """Steps before the target was first seen are left out."""
+    estimate = _seen(_relative(log, topics.ESTIMATE, topics.TARGET))
+    if estimate is None:
+        return Score()
+    result, first = Score(), estimate.stamps[0]
+    if truth := _relative(log, topics.TRUTH, topics.TRUTH_TARGET):
+        result = compare(estimate, truth)
+        result.errors |= _mass_errors(scenario, log, first)
+        if ahead := _seen(_relative(log, topics.PREDICTED, topics.PREDICTED_TARGET)):
+            ahead.stamps[:] += nanoseconds(scenario.estimator.prediction_s)
+            errors = compare(ahead, truth).errors
+            wanted = [name for name in ("position_m", "attitude_deg") if name in errors]
+            result.errors |= {f"predicted_{name}": errors[name] for name in wanted}
+    result.nis = innovation_series(log.rows(topics.INNOVATIONS), topics.INNOVATION_SENSORS, first)
+    return result
+
+
+def _relative(log: Log, body: Topic[Odometry], target: Topic[Odometry]) -> Track | None:
+    """The chaser's motion with the target's turning. Truth from a TUM file has no turning."""
+    if not log[body]:
+        return None
+    chaser = Track.of(log[body])
+    if not log[target]:
+        return replace(
+            chaser, attitude_xyzw=chaser.attitude_xyzw * np.nan, rate=chaser.rate * np.nan
+        )
+    turning = Track.of(log[target])
+    chaser = chaser[
+        (chaser.stamps >= turning.stamps.min()) & (chaser.stamps <= turning.stamps.max())
+    ]
+    if not len(chaser):
+        return None
+    turning, covariances = turning.at(chaser.stamps), np.zeros((2, len(chaser), 6, 6))
+    covariances[:, :, :3, :3] = (
+        chaser.pose_covariance[:, :3, :3],
+        chaser.twist_covariance[:, :3, :3],
+    )
+    covariances[:, :, 3:, 3:] = (
+        turning.pose_covariance[:, 3:, 3:],
+        turning.twist_covariance[:, 3:, 3:],
+    )
+    motion = chaser.position, turning.attitude_xyzw, chaser.velocity, turning.rate
+    return Track(chaser.stamps, *motion, *covariances)
+
+
+def _seen(track: Track | None) -> Track | None:
+    if track is None:
+        return None
+    return track[track.pose_covariance[:, 0, 0] < UNKNOWN_SIGMA_M**2] or None
+
+
+def _mass_errors(scenario: TumblingScenario, log: Log, first: int) -> dict[str, ErrorSeries]:
+    errors, target = {}, scenario.target
+
+    def columns(rows: dict[str, Array], *names: str) -> Array:
+        return np.column_stack([rows[name] for name in names])[rows["stamp"] >= first]
+
+    def times(rows: dict[str, Array]) -> Array:
+        return (rows["stamp"][rows["stamp"] >= first] - first) / NANOSECONDS
+
+    if rows := log.rows(topics.MASS_CENTRE):
+        error, sigma = columns(rows, *"xyz"), columns(rows, "sigma_x", "sigma_y", "sigma_z")
+        errors["offset_m"] = ErrorSeries(times(rows), error - target.mass_centre_m, sigma)
+    if rows := log.rows(topics.INERTIA):
+        moments, axes = np.linalg.eigh(target.inertia)
+        ratios, sigma = moments[:2] / moments[2], columns(rows, "sigma_least", "sigma_middle")
+        error = columns(rows, "least", "middle") / ratios - 1
+        errors["inertia_ratio_fraction"] = ErrorSeries(times(rows), error, sigma / ratios)
+        found = np.array([so3.from_xyzw(q) for q in columns(rows, "qx", "qy", "qz", "qw")])
+        tilts = np.arccos(np.abs(np.einsum("nij,ij->nj", found, axes)).clip(max=1))
+        errors["principal_axes_deg"] = ErrorSeries(times(rows), np.degrees(tilts.max(1)[:, None]))
+    return errors
+
+
+def views(scenario: TumblingScenario, log: Log) -> dict[str, go.Figure]:
+    paths, rates = [], []
+    for name, body, target, colour in (
+        ("truth", topics.TRUTH, topics.TRUTH_TARGET, "#333333"),
+        ("estimate", topics.ESTIMATE, topics.TARGET, plots.INK),
+    ):
+        if log[target] and (track := _seen(_relative(log, body, target))):
+            paths.append(plots.line(track.position, name, colour))
+            time, unit = plots.time_axis((track.stamps - log[body][0].stamp) / NANOSECONDS)
+            body_rates = np.degrees(track.attitude.inv().apply(track.rate)).T
+            rates += [
+                plots.curve(time, rate, name, colour, showlegend=not axis)
+                for axis, rate in enumerate(body_rates)
+            ]
+    if not paths:
+        return {}
+    centre = plots.dots(np.zeros((1, 3)), "target", {"size": 5, "color": "#e69f00"})
+    tumble = go.Figure(rates).update_xaxes(title=unit).update_yaxes(title="degrees a second")
+    return {
+        "The chaser's path, from the target's mass centre": plots.scene([*paths, centre]),
+        "The target's rate about its own axes": plots.styled(tumble, 320),
+    }

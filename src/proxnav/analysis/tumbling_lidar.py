@@ -1,0 +1,36 @@
+"""Scores and views of a tumbling target that is tracked by LIDAR."""
+
+import numpy as np
+import plotly.graph_objects as go
+
+from proxnav.analysis import plots, tumbling
+from proxnav.analysis.log import Log
+from proxnav.analysis.scoring import Score
+from proxnav.messages import NANOSECONDS, topics
+from proxnav.scenarios.tumbling_lidar import TumblingLidarScenario
+
+
+def score(scenario: TumblingLidarScenario, log: Log) -> Score:
+    result = tumbling.score(scenario, log)
+    if rows := log.rows(topics.TRACKING):
+        time_s, poses = (rows["stamp"] - rows["stamp"][0]) / NANOSECONDS, rows["poses"]
+        result.figures |= {"acquired": int(poses.any()), "ambiguous": int(poses[-1] > 1)}
+        result.figures["ambiguous_fraction"] = float(np.mean(poses > 1))
+        if poses.any():
+            result.figures["acquired_s"] = float(time_s[np.argmax(poses > 0)])
+    return result
+
+
+def views(scenario: TumblingLidarScenario, log: Log) -> dict[str, go.Figure]:
+    figures = {}
+    if rows := log.rows(topics.TRACKING):
+        time, unit = plots.time_axis((rows["stamp"] - rows["stamp"][0]) / NANOSECONDS)
+        curves = [
+            plots.curve(time, rows["poses"], "poses that fit (over 1: ambiguous)"),
+            plots.curve(time, rows["agreement"], "share of pixels that agree", plots.BOUND),
+        ]
+        tracking = go.Figure(curves).update_xaxes(title=unit).update_yaxes(rangemode="tozero")
+        figures["Registration"] = plots.styled(tracking, 300)
+    if not log.replayed:
+        figures["The model"] = plots.scene([plots.solid(scenario.model, "model")])
+    return figures | tumbling.views(scenario, log)

@@ -1,0 +1,43 @@
+"""A grid of square pixels, looking along x with y to the left and z up."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from proxnav.arrays import Array
+
+
+class Pinhole(NamedTuple):
+    """Pixels are `(u, v)`: right and down from the centre of the top left one."""
+
+    columns: int
+    rows: int
+    pitch: float
+    """A pixel's width over the focal length."""
+
+    @classmethod
+    def of(cls, pixels: tuple[int, int], fov_deg: float) -> "Pinhole":
+        """`fov_deg` is the full angle across the columns."""
+        return cls(*pixels, 2.0 * np.tan(np.radians(fov_deg) / 2.0) / pixels[0])
+
+    @property
+    def middle(self) -> Array:
+        return np.array([self.columns - 1, self.rows - 1]) / 2
+
+    @property
+    def half_view(self) -> float:
+        """The angle from the boresight to the nearest edge."""
+        return math.atan(self.pitch * min(self.columns, self.rows) / 2)
+
+    def project(self, points: Array) -> Array:
+        return self.middle - points[..., 1:] / (self.pitch * points[..., :1])
+
+    def rays(self, pixels: Array) -> Array:
+        """Unit vectors."""
+        rays = np.insert(self.pitch * (self.middle - pixels), 0, 1.0, axis=-1)
+        return rays / np.linalg.norm(rays, axis=-1, keepdims=True)
+
+    def sees(self, points: Array) -> np.ndarray:
+        reach = self.pitch * (self.middle + 0.5) * points[..., :1]
+        return np.asarray((np.abs(points[..., 1:]) < reach).all(axis=-1))

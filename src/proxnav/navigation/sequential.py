@@ -1,0 +1,61 @@
+"""What estimator nodes share: order, repeats, and a clock that jumps."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from proxnav.component import AnyTopic, Component, Inbox, Outbox
+from proxnav.messages import Message, Table, topics
+
+_LONGEST_GAP_STEPS = 100_000
+"""A longer silence is a clock that has been set, not a flight to coast through."""
+
+
+class SequentialEstimator(Component):
+    """Takes each step's measurements in the order of their stamps, and then reports."""
+
+    measurements: ClassVar[tuple[AnyTopic, ...]]
+    """In the order in which those of one stamp are taken."""
+
+    def __init__(self, step: int) -> None:
+        self._step = step
+        self._stamp: int | None = None
+        self._newest: dict[AnyTopic, int] = {}
+        self._innovations: list[tuple[int, float, int, bool]] = []
+
+    @abstractmethod
+    def begin(self, stamp: int) -> None:
+        """Start afresh. What the scenario says of the first stamp holds at this one."""
+
+    @abstractmethod
+    def take(self, topic: AnyTopic, message: Message) -> None:
+        """Use a measurement. It may be older than the last, and is never newer than the step."""
+
+    @abstractmethod
+    def report(self, stamp: int) -> Outbox:
+        """The estimate at `stamp`."""
+
+    def step(self, stamp: int, inbox: Inbox) -> Outbox:
+        last, self._stamp = self._stamp, stamp
+        if last is None or not 0 <= stamp - last <= _LONGEST_GAP_STEPS * self._step:
+            if last is not None:
+                self.counts[f"reset: the clock jumped {'back' if stamp < last else 'ahead'}"] += 1
+            self._newest = {}
+            self.begin(stamp)
+        mail = [(topic, message) for topic in self.measurements for message in inbox[topic]]
+        for topic, message in sorted(mail, key=lambda item: item[1].stamp):
+            if message.stamp > stamp:
+                self.counts[f"{topic.name}: stamp in the future"] += 1
+            elif message.stamp == self._newest.get(topic):
+                self.counts[f"{topic.name}: duplicate"] += 1
+            else:
+                self._newest[topic] = max(message.stamp, self._newest.get(topic, message.stamp))
+                self.take(topic, message)
+        outbox = self.report(stamp)
+        rows, self._innovations = self._innovations, []
+        return outbox | {
+            topics.INNOVATIONS: Table.from_rows(stamp, "", "sensor nis dof accepted", rows)
+        }
+
+    def note(self, sensor: str, nis: float, dof: int, accepted: bool) -> None:
+        """A row for `nav/innovations`."""
+        self._innovations.append((topics.INNOVATION_SENSORS.index(sensor), nis, dof, accepted))

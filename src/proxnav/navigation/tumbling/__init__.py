@@ -1,0 +1,1 @@
+"""Estimators of a tumbling target: from poses, from LIDAR clouds, and from a camera."""

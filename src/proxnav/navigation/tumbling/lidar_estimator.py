@@ -1,0 +1,117 @@
+"""The estimator node of `tumbling_lidar`: registration and the motion filter feed each other."""
+
+import math
+from typing import Literal
+
+from proxnav.component import AnyTopic, Outbox
+from proxnav.filters.ekf import Gaussian
+from proxnav.geometry.mesh import Mesh
+from proxnav.geometry.pose import Pose
+from proxnav.messages import Cloud, Message, Table, topics
+from proxnav.navigation.tumbling import reports
+from proxnav.navigation.tumbling.hypotheses import LEAST_AGREEMENT, Hypotheses
+from proxnav.navigation.tumbling.model import Knowledge
+from proxnav.navigation.tumbling.motion_filter import (
+    MotionFilter,
+    MotionFilterSettings,
+    expected_sighting,
+    sighting_of,
+)
+from proxnav.navigation.tumbling.node import TumblingEstimator
+from proxnav.registration.model_fit import Instrument, ModelScan
+from proxnav.registration.model_search import search_of
+
+_LOST_RAD = math.radians(25)
+"""A prediction less sure than this could seed the wrong one of two poses that look alike."""
+_SCANS_BETWEEN_SEARCHES = 5
+
+
+class LidarEstimatorSettings(MotionFilterSettings):
+    """The dynamic motion filter, fed by registration."""
+
+    start: Literal["measurements"] = "measurements"
+    """It is told no state, and finds the target in the scans."""
+
+
+class LidarEstimator(TumblingEstimator):
+    """Searches until the model is found, and then registers each scan from the prediction."""
+
+    inputs = (topics.LIDAR,)
+    outputs = (*reports.OUTPUTS, topics.TRACKING)
+    measurements = (topics.STAR_TRACKER, topics.LIDAR)
+
+    def __init__(
+        self, settings: LidarEstimatorSettings, known: Knowledge, model: Mesh, lidar: Instrument
+    ) -> None:
+        super().__init__(settings, known)
+        self._filter, self._search = MotionFilter(known, settings), search_of(model)
+        self._lidar = lidar
+
+    def begin(self, stamp: int) -> None:
+        super().begin(stamp)
+        self._track, self._failures, self._agreement = self._filter.start(), 0, 0.0
+        self._hypotheses: Hypotheses | None = None
+
+    def belief_at(self, time_s: float) -> Gaussian:
+        """While several poses fit, the covariance spans them all."""
+        belief = self._filter.belief_at(self._track, time_s)
+        if self._hypotheses is None or len(self._hypotheses) == 1:
+            return belief
+        spread, at = self._hypotheses.spread(), belief.mean.at["attitude"]
+        belief = belief.widened(position=spread[:3, :3].trace())
+        belief.covariance[at, at] += spread[3:, 3:]
+        return belief
+
+    def report(self, stamp: int) -> Outbox:
+        poses = len(self._hypotheses) if self._hypotheses else 0
+        found = "tracking" if self._agreement else "coasting"
+        state = topics.TRACKING_STATES.index({0: "searching", 1: found}.get(poses, "ambiguous"))
+        table = Table.of(stamp, "", state=state, poses=poses, agreement=self._agreement)
+        return super().report(stamp) | {topics.TRACKING: table}
+
+    def see(self, topic: AnyTopic, message: Message) -> None:
+        assert isinstance(message, Cloud)
+        scan, time_s = ModelScan(message.points, self._lidar), self.time_s(message.stamp)
+        if time_s < self._track.time_s:
+            self.counts[f"{topic.name}: too late"] += 1
+            return
+        self._agreement = 0.0
+        if not scan.usable:
+            self.counts["scan not matched: too few points"] += 1
+            return
+        own = self.own_attitude(message.stamp)
+        body_from_lidar = self.mountings.body_from(message.frame, "lidar")
+        held = self._register(scan, time_s, Pose(own.rotation) @ body_from_lidar)
+        if held is None or self._hypotheses is None:
+            self._failures += 1
+            self.counts["scan not matched: the model does not fit"] += 1
+            return
+        fit = self._hypotheses.first
+        sighting = sighting_of(own, fit.pose.reframed(body_from_lidar, Pose()))
+        self._failures, self._agreement = 0, fit.agreement
+        if not held:
+            self._track = self._filter.restart(time_s, sighting)
+            return
+        self._track = self._filter.see(self._track, time_s, sighting)
+        self.note("lidar", self._track.nis, 6, self._track.accepted)
+        if not self._track.accepted:
+            self.counts["pose refused" if self._track.rival else "restarted from the poses"] += 1
+
+    def _register(self, scan: ModelScan, time_s: float, chaser_from_lidar: Pose) -> bool | None:
+        """Whether the filter's own pose was found again, or `None` if no pose was."""
+        if self._hypotheses:
+            belief = self._filter.belief_at(self._track, time_s)
+            if belief.marginal("attitude").trace() < _LOST_RAD**2:
+                guess = chaser_from_lidar.inverse() @ expected_sighting(belief.mean)[0]
+                held = self._hypotheses.follow(scan, guess)
+                if held is not None or not self._failures:
+                    return held
+        if self._failures > 2 and self._failures % _SCANS_BETWEEN_SEARCHES:
+            return None
+        fits = [fit for fit in self._search.find(scan) if fit.agreement >= LEAST_AGREEMENT]
+        if not fits:
+            return None
+        if self._hypotheses:
+            self.counts["lost, and found again"] += 1
+        self._hypotheses = Hypotheses(self._search, fits)
+        return False

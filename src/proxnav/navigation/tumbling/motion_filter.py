@@ -1,0 +1,149 @@
+"""The dynamic motion filter (Schumacher 2006): a multiplicative EKF on measured poses."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from proxnav.arrays import Array
+from proxnav.filters.ekf import Gaussian, Measurement
+from proxnav.filters.linearisation import tangent
+from proxnav.filters.state import State
+from proxnav.geometry import so3
+from proxnav.geometry.pose import Pose, UncertainPose
+from proxnav.navigation.attitude_history import OwnAttitude
+from proxnav.navigation.tumbling.model import Knowledge, Motion, MotionSettings
+from proxnav.navigation.tumbling.reports import UNKNOWN_SIGMA_M
+from proxnav.settings import Positive
+
+GATE = 33.0
+"""An honest pose's NIS passes this once in 10⁵."""
+_WINS = 5
+"""Refused poses in a row that must agree with each other, for the filter to be the one at fault."""
+
+
+class MotionFilterSettings(MotionSettings):
+    """The dynamic motion filter."""
+
+    start: Literal["guess", "measurements"] = "guess"
+    """`measurements`: be told no state, and start at the first pose, at rest within the σ."""
+    mass_centre_sigma_m: Positive = 0.1
+    """Of the mass centre's offset, which starts from zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """All that the filter holds at one time."""
+
+    time_s: float
+    belief: Gaussian
+    used: int = 0
+    """How many poses it rests on."""
+    nis: float = 0.0
+    accepted: bool = True
+    """Whether the last pose was used."""
+    rival: "Track | None" = None
+    """A second filter, on the poses that this one has refused since it last used one."""
+
+
+class MotionFilter:
+    """Pure functions from one track to the next, so that they can be run again for late data.
+
+    A sighting is the target's geometry frame, from the chaser's origin in the axes of `world`.
+    """
+
+    def __init__(self, known: Knowledge, settings: MotionFilterSettings) -> None:
+        self.motion, self._settings = Motion(known, settings), settings
+        variance = settings.mass_centre_sigma_m**2
+        self._prior = self.motion.prior().extended("mass_centre", np.zeros(3), variance)
+        self._still = self._prior.mean.replace(rate=np.zeros(3), velocity=np.zeros(3))
+
+    def start(self) -> Track:
+        if self._settings.start == "guess":
+            return Track(0.0, self._prior)
+        nowhere = self._still.replace(attitude=np.eye(3), position=np.zeros(3))
+        unknown = Gaussian(nowhere, self._prior.covariance)
+        return Track(0.0, unknown.widened(attitude=math.pi**2, position=UNKNOWN_SIGMA_M**2))
+
+    def belief_at(self, track: Track, time_s: float) -> Gaussian:
+        """The prediction for any time, with its covariance."""
+        if self._is_blind(track):
+            return track.belief
+        belief = self.motion.predict(track.belief, track.time_s, time_s, tangent)
+        return _allow_for_curvature(belief, time_s - track.time_s)
+
+    def see(self, track: Track, time_s: float, sighting: UncertainPose) -> Track:
+        if self._is_blind(track):
+            return self.restart(time_s, sighting)
+        belief = self.belief_at(track, time_s)
+        measurement = _measurement(belief, sighting)
+        nis = belief.nis(measurement)
+        if nis < GATE:
+            return Track(time_s, belief.update(measurement), track.used + 1, nis)
+        rival = (
+            self.see(replace(track.rival, rival=None), time_s, sighting) if track.rival else None
+        )
+        if rival is None or not rival.accepted:
+            rival = self.restart(time_s, sighting)
+        if rival.used > min(track.used, _WINS - 1):
+            return replace(rival, nis=nis, accepted=False)
+        return Track(time_s, belief, track.used, nis, False, rival)
+
+    def restart(self, time_s: float, sighting: UncertainPose) -> Track:
+        """From one pose alone."""
+        pose = sighting.mean
+        mean = self._still.replace(attitude=pose.rotation, position=-pose.translation)
+        wide = Gaussian(mean, self._prior.covariance).widened(
+            attitude=1.0, position=pose.translation @ pose.translation
+        )
+        return Track(time_s, wide.update(_measurement(wide, sighting)), used=1, nis=math.nan)
+
+    def _is_blind(self, track: Track) -> bool:
+        return not track.used and self._settings.start == "measurements"
+
+
+def sighting_of(own: OwnAttitude, body_from_target: UncertainPose) -> UncertainPose:
+    covariance = np.zeros((6, 6))
+    covariance[3:, 3:] = own.covariance
+    return UncertainPose(Pose(own.rotation), covariance) @ body_from_target
+
+
+def expected_sighting(state: State) -> tuple[Pose, Array]:
+    """The pose, and its Jacobian."""
+    identity, zero = np.eye(3), np.zeros((3, 3))
+    attitude, centre = state["attitude"], state["mass_centre"]
+    jacobian = state.columns(
+        attitude=np.vstack([so3.hat(centre), identity]),
+        position=np.vstack([-attitude.T, zero]),
+        mass_centre=np.vstack([-identity, zero]),
+    )
+    return Pose(attitude, -state["position"] - attitude @ centre), jacobian
+
+
+def _measurement(belief: Gaussian, sighting: UncertainPose) -> Measurement:
+    """The attitude's error times the offset's is no small term beside a precise pose.
+
+    Left in, it passes for knowledge of the offset along the spin axis, which nothing reveals. So
+    the model is linearised again where the attitude is known best, and what remains is noise.
+    """
+
+    def measure(state: State) -> Measurement:
+        return Measurement.of_pose(sighting, *expected_sighting(state))
+
+    measurement, attitude_variance = measure(belief.mean), belief.marginal("attitude").trace()
+    if attitude_variance > (measured_variance := sighting.covariance[3:, 3:].trace()):
+        measurement = belief.relinearised(measure, belief.update(measurement).mean)
+    product = min(attitude_variance, measured_variance) * belief.marginal("mass_centre").trace()
+    return replace(measurement, noise=measurement.noise + np.diag(3 * [product] + 3 * [0.0]))
+
+
+def _allow_for_curvature(belief: Gaussian, dt: float) -> Gaussian:
+    """Euler's equations are quadratic, so the tangent leaves out the square of the errors."""
+    rate, rate_variance = belief.mean["rate"], belief.marginal("rate").trace()
+    left_out = rate_variance
+    if "inertia" in belief.mean.at:
+        inertia_variance, speed = belief.marginal("inertia").trace(), math.hypot(*rate)
+        left_out += speed * math.sqrt(rate_variance * inertia_variance)
+        left_out += speed**2 * inertia_variance
+    return belief.widened(rate=(left_out * dt / 3) ** 2, attitude=(left_out * dt**2 / 6) ** 2)

@@ -1,0 +1,135 @@
+"""The first minutes with an unknown target, solved as a whole.
+
+One camera cannot at first tell depth from rate, nor a body from its mirror image turning the other
+way. A filter that commits to one reading then keeps its error, with a covariance that hides it.
+"""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from proxnav.arrays import Array
+from proxnav.filters import batch
+from proxnav.filters.ekf import Gaussian
+from proxnav.filters.linearisation import tangent
+from proxnav.filters.state import Samples, State
+from proxnav.geometry import so3
+from proxnav.navigation.tumbling.model import Motion
+from proxnav.navigation.tumbling.sights import MASS_CENTRE, Sights, triangulate
+
+_FIRST_FRAME, _GROWTH, _LAST_FRAME = 5, 1.35, 450
+"""It is solved at frames that grow by this factor, up to the last."""
+_BLIND_FRAMES, _PATIENCE_FRAMES = 10, 160
+"""It has failed after so many frames with too few points, or with no solution."""
+_DOUBTED_FRAMES = 60
+"""Up to here, other starts are tried even after a solution."""
+_FEWEST_FRAMES, _FEWEST_POINTS = 4, 3
+_DECISIVE = 40.0
+"""The χ² by which the mirror image must be worse."""
+_LARGEST_SIGMA_RAD = np.radians(2.0)
+
+
+class Solution(NamedTuple):
+    """The belief now, and the id of each of its points."""
+
+    belief: Gaussian
+    ids: list[int]
+
+
+class Opening:
+    """Robust least squares on the state at `start_s`, over every sight since."""
+
+    def __init__(
+        self, motion: Motion, prior: Gaussian, start_s: float, reach: float, most_points: int
+    ) -> None:
+        self.prior, self.start_s = prior, start_s
+        self._motion, self._reach, self._most_points = motion, reach, most_points
+        self._frames: list[Sights] = []
+        self._due, self._best, self._clear_solutions = _FIRST_FRAME, prior.mean, 0
+
+    @property
+    def solved(self) -> bool:
+        """Two solutions in a row left no doubt."""
+        return self._clear_solutions >= 2
+
+    @property
+    def closed(self) -> bool:
+        return self.solved and self._due > _LAST_FRAME
+
+    @property
+    def failed(self) -> bool:
+        blind = "points" not in self._best.at
+        return not self.solved and len(self._frames) > (
+            _BLIND_FRAMES if blind else _PATIENCE_FRAMES
+        )
+
+    def add(self, frame: Sights) -> Solution | None:
+        """A solution, if one is due and leaves no doubt."""
+        if self.closed:
+            return None
+        self._frames.append(frame)
+        if len(self._frames) < self._due:
+            return None
+        self._due = round(self._due * _GROWTH)
+        return self._solve(float(frame.time_s[0]))
+
+    def _solve(self, now_s: float) -> Solution | None:
+        sights = Sights.joined(self._frames)
+        counts = Counter(sights.ids[sights.angular].tolist()).most_common(self._most_points)
+        ids = sorted(id_ for id_, count in counts if count >= 2 * _FEWEST_FRAMES)
+        if len(ids) < _FEWEST_POINTS:
+            return None
+        problem = _Problem(self._motion, self.start_s, sights, ids, self._reach)
+        prior = self.prior.extended("points", np.zeros(3 * len(ids)), self._reach**2)
+
+        def fit(start: State) -> batch.Fit:
+            return batch.fit(prior, prior.mean.replace(**problem.placed(start)), problem.misfits)
+
+        best, clear = fit(self._best), True
+        if not self.solved or len(self._frames) < _DOUBTED_FRAMES:
+            best = min(best, fit(self.prior.mean), key=lambda found: found.cost)
+            best, other = sorted([best, fit(_mirrored(best.belief.mean))], key=lambda f: f.cost)
+            gap = other.belief.mean.minus(best.belief.mean)
+            same = gap @ np.linalg.solve(best.belief.covariance, gap) < _DECISIVE / 4
+            clear = same or other.cost > best.cost + _DECISIVE
+        self._best = best.belief.mean
+        belief = self._motion.predict(best.belief, self.start_s, now_s, tangent)
+        clear &= np.median(np.abs(best.misfits)) < 1.5
+        clear &= belief.marginal("attitude").trace() < _LARGEST_SIGMA_RAD**2
+        if not self.solved:
+            self._clear_solutions = self._clear_solutions + 1 if clear else 0
+        return Solution(belief, ids) if self.solved and clear else None
+
+
+class _Problem:
+    def __init__(
+        self, motion: Motion, start_s: float, sights: Sights, ids: list[int], reach: float
+    ) -> None:
+        self._sights = sights = sights.where(np.isin(sights.ids, [*ids, MASS_CENTRE]))
+        times, self._frames = np.unique(sights.time_s, return_inverse=True)
+        self._motion, self._times, self._ids, self._reach = motion, [start_s, *times], ids, reach
+        self._slots = np.where(sights.ids == MASS_CENTRE, -1, np.searchsorted(ids, sights.ids))
+
+    def misfits(self, samples: Samples) -> Array:
+        paths, sights = self._motion.paths(samples, np.array(self._times)), self._sights
+        expected = sights.expected(paths, samples["points"], self._frames, self._slots)
+        return (expected - sights.values) / sights.sigmas
+
+    def placed(self, state: State) -> dict[str, Array]:
+        """The state's blocks, with the points where its motion puts them."""
+        paths = self._motion.paths(state.scatter(np.zeros((1, state.size))), np.array(self._times))
+        sights = self._sights
+        planes = sights.planes(*(paths[name][0, self._frames] for name in ("attitude", "position")))
+        rows = [sights.angular & (sights.ids == id_) for id_ in self._ids]
+        points = [triangulate(planes[mine], self._reach)[0] for mine in rows]
+        return state.blocks() | {"points": np.concatenate(points)}
+
+
+def _mirrored(state: State) -> State:
+    """The motion that a distant camera would see the same, if the body's depths were reversed."""
+    position, attitude = state["position"], state["attitude"]
+    sight = position @ attitude / np.linalg.norm(position)
+    own = so3.cross(position, state["velocity"]) @ attitude / (position @ position)
+    relative = state["rate"] - own
+    return state.replace(rate=own - relative + 2 * (relative @ sight) * sight)

@@ -1,0 +1,192 @@
+"""The UKF on pose, motion, inertia and shape (Volpe, Sabatini and Palmerini 2017).
+
+The paper holds each point twice, in the target's frame and in the camera's. One serves.
+"""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from proxnav.arrays import Array
+from proxnav.filters.ekf import Gaussian, Measurement
+from proxnav.filters.linearisation import tangent, unscented
+from proxnav.filters.state import Samples, State
+from proxnav.navigation.tumbling.model import Motion, MotionSettings
+from proxnav.navigation.tumbling.opening import Opening
+from proxnav.navigation.tumbling.sights import MASS_CENTRE, Sights, triangulate
+from proxnav.settings import Positive, Whole
+
+_GATE_SIGMAS = 4.0
+_PATIENCE = 10
+"""Frames in a row in which a point may be refused, before it is forgotten."""
+_LINEAR_SHARE = 0.02
+"""Until the mass centre's σ is this share of `reach_m`, a filter would think it better known."""
+_FEWEST_PLANES, _MOST_PLANES = 12, 200
+_ADMIT_SHARE = 0.02
+"""A new point joins the state once its σ is this share of `reach_m`."""
+
+
+class ShapeFilterSettings(MotionSettings):
+    """The estimator of pose and shape. Each σ is of one axis."""
+
+    attitude_sigma_deg: Positive = 0.001
+    """The first attitude is a choice, which fixes the frame `target` to the body."""
+    estimate_inertia: bool = True
+    """Estimate the ratios of the principal moments, and the principal axes."""
+    reach_m: Positive = 5.0
+    """Of a point's place from the mass centre, before it is seen."""
+    most_points: Whole = Field(24, ge=4, le=200)
+    """The state's room. A new point displaces the one that has been unseen for longest."""
+
+
+class Verdict(NamedTuple):
+    """Of one sensor's accepted readings in a frame."""
+
+    sensor: str
+    nis: float
+    dof: int
+    accepted: bool
+
+
+class ShapeFilter:
+    """Coasts from each solution of the opening, until the problem is linear enough for the UKF."""
+
+    def __init__(self, motion: Motion, settings: ShapeFilterSettings, counts: Counter[str]) -> None:
+        self._motion, self._settings, self._counts = motion, settings, counts
+        self._frame_variance = 0.0
+        self._open(motion.prior(), 0.0)
+
+    def _open(self, prior: Gaussian, time_s: float) -> None:
+        settings = self._settings
+        self._opening = Opening(self._motion, prior, time_s, settings.reach_m, settings.most_points)
+        self.belief, self.time_s = prior, time_s
+        self.ids: list[int] = []
+        self._seen_s: dict[int, float] = {}
+        self._refusals: Counter[int] = Counter()
+        self._waiting: dict[int, Array] = {}
+
+    def belief_at(self, time_s: float) -> Gaussian:
+        """Of all but the points.
+
+        A precise range puts the chaser on a sphere, which bends away from a flat covariance.
+        """
+        names = [name for name in self.belief.mean.at if name != "points"]
+        belief = self._motion.predict(self.belief.only(*names), self.time_s, time_s, tangent)
+        position, at = belief.mean["position"], belief.mean.at["position"]
+        bend = position * belief.marginal("position").trace() / (position @ position + 1e-12)
+        belief.covariance[at, at] += np.outer(bend, bend)
+        return belief.widened(attitude=self._frame_variance)
+
+    def see(self, frame: Sights) -> list[Verdict]:
+        """`frame` holds the sights of one time."""
+        time_s, method = float(frame.time_s[0]), unscented if self._filtering else tangent
+        self.belief = self._motion.predict(self.belief, self.time_s, time_s, method)
+        self.time_s = time_s
+        self._seen_s |= dict.fromkeys(frame.ids.tolist(), time_s)
+        if solution := self._opening.add(frame):
+            self.belief, self.ids = solution
+            return []
+        if self._opening.failed:
+            self._start_again()
+        if not self._filtering:
+            return []
+        known = np.isin(frame.ids, [*self.ids, MASS_CENTRE])
+        verdicts = self._correct(frame.where(known)) if known.any() else []
+        if not known.all():
+            self._gather(frame.where(~known & frame.angular))
+        for id_ in [id_ for id_ in self.ids if self._refusals[id_] >= _PATIENCE]:
+            self._counts["point forgotten: it no longer fits"] += 1
+            self._forget(id_)
+        if len(self.ids) < 3:
+            self._start_again()
+        return verdicts
+
+    @property
+    def _filtering(self) -> bool:
+        limit = (_LINEAR_SHARE * self._settings.reach_m) ** 2
+        linear = self._opening.closed or self.belief.marginal("position").trace() < limit
+        return bool(self.ids and linear)
+
+    def _correct(self, sights: Sights) -> list[Verdict]:
+        slots = np.array([-1 if i == MASS_CENTRE else self.ids.index(i) for i in sights.ids])
+        frames, angular = np.zeros_like(slots), sights.angular
+
+        def expected(samples: Samples) -> Array:
+            now = {name: samples[name][:, None] for name in ("attitude", "position")}
+            return sights.expected(now, samples["points"], frames, slots)
+
+        line = unscented(self.belief, expected)
+        whole = line.measurement(sights.values, np.diag(sights.sigmas**2))
+        spread = self.belief.project(whole.jacobian) + whole.noise
+        kept = whole.innovation**2 < _GATE_SIGMAS**2 * spread.diagonal()
+        kept[angular] = kept[angular].reshape(-1, 2).all(axis=1).repeat(2)
+        for id_, fits in zip(sights.ids[angular][::2].tolist(), kept[angular][::2], strict=True):
+            self._refusals[id_] = 0 if fits else self._refusals[id_] + 1
+        if refused := np.count_nonzero(~kept & angular) // 2 + np.count_nonzero(~kept & ~angular):
+            self._counts["sight refused"] += int(refused)
+        if kept.any():
+            self.belief = self.belief.update(whole.rows(kept))
+        sensors = ("camera", angular), ("range_finder", ~angular)
+        return [_verdict(name, whole, spread, mine, kept) for name, mine in sensors if mine.any()]
+
+    def _gather(self, sights: Sights) -> None:
+        """Keep the sights of points that are not in the state, until they fix a place."""
+        mean, reach = self.belief.mean, self._settings.reach_m
+        planes = sights.planes(mean["attitude"], mean["position"]).reshape(-1, 2, 4)
+        for id_, pair in zip(sights.ids[::2].tolist(), planes, strict=True):
+            mine = np.vstack([self._waiting.pop(id_, np.empty((0, 4))), pair])[-_MOST_PLANES:]
+            self._waiting[id_] = mine
+            if len(mine) % _FEWEST_PLANES == 0 or len(mine) == _MOST_PLANES:
+                point, covariance = triangulate(mine, reach)
+                if covariance.trace() < (_ADMIT_SHARE * reach) ** 2:
+                    self._admit(id_, point)
+        while len(self._waiting) > 10 * self._settings.most_points:
+            self._seen_s.pop(oldest := next(iter(self._waiting)), None)
+            del self._waiting[oldest]
+
+    def _admit(self, id_: int, point: Array) -> None:
+        """It shares the error that the others have in common, and has a wide one of its own."""
+        if len(self.ids) >= self._settings.most_points:
+            stalest = min(self.ids, key=lambda old: self._seen_s.get(old, -np.inf))
+            if self._seen_s.get(stalest) == self.time_s:
+                return
+            self._forget(stalest)
+        old, count = self.belief.mean, len(self.ids)
+        mean = State(**old.blocks() | {"points": np.append(old["points"], point)})
+        jacobian = np.vstack(
+            [np.eye(old.size), old.columns(points=np.tile(np.eye(3), count) / count)]
+        )
+        noise = np.zeros(mean.size)
+        noise[-3:] = (2 * _ADMIT_SHARE * self._settings.reach_m) ** 2
+        self.belief = self.belief.predict(mean, jacobian, np.diag(noise))
+        self.ids.append(id_)
+        del self._waiting[id_]
+
+    def _forget(self, id_: int) -> None:
+        old, rows = self.belief.mean, 3 * self.ids.index(id_) + np.arange(3)
+        kept = np.delete(np.arange(old.size), old.at["points"].start + rows)
+        mean = State(**old.blocks() | {"points": np.delete(old["points"], rows)})
+        self.belief = Gaussian(mean, self.belief.covariance[kept][:, kept])
+        self.ids.remove(id_)
+        del self._refusals[id_]
+
+    def _start_again(self) -> None:
+        """The frame `target` is chosen anew, and how far it may be from the old one is kept."""
+        self._counts["lost: starting again"] += 1
+        belief, prior = self.belief_at(self.time_s), self._motion.prior()
+        self._frame_variance = min(belief.marginal("attitude").trace(), np.pi**2) / 3
+        orbit = {name: belief.marginal(name).diagonal() for name in ("position", "velocity")}
+        self._open(Gaussian(belief.mean, prior.covariance).widened(**orbit), self.time_s)
+
+
+def _verdict(
+    sensor: str, whole: Measurement, spread: Array, mine: np.ndarray, kept: np.ndarray
+) -> Verdict:
+    """Where most of a sensor's readings are refused, it is of them all."""
+    accepted = 2 * np.count_nonzero(mine & kept) > np.count_nonzero(mine)
+    rows = mine & kept if accepted else mine
+    innovation = whole.innovation[rows]
+    nis = innovation @ np.linalg.solve(spread[rows][:, rows], innovation)
+    return Verdict(sensor, float(nis), len(innovation), bool(accepted))
