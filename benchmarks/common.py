@@ -1,6 +1,8 @@
 """What the benchmarks share. Import it first: it holds every library to one thread."""
 
 import os
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -19,6 +21,17 @@ def spacecraft(name: str) -> dict[str, object]:
     """The settings that choose a real satellite, as the truth and as the onboard model."""
     path = str(SHARED / "data" / "spacecraft" / f"{name}.obj")
     return {"target.shape": path, "onboard.model": path}
+
+
+def taking_turns(rivals: dict[str, Callable[[], object]], turns: int) -> dict[str, float]:
+    """Each one's CPU time, after one call to warm it. A busy machine slows them alike."""
+    spent = dict.fromkeys(rivals, 0.0)
+    for turn in range(turns + 1):
+        for name, call in rivals.items():
+            began = time.process_time()
+            call()
+            spent[name] += (time.process_time() - began) * (turn > 0)
+    return spent
 
 
 def print_table(header: list[str], rows: list[list[object]]) -> None:

@@ -34,13 +34,28 @@ def inherited(schema: type[BaseModel], name: str) -> tuple[str, str]:
     return fields[0].alias or name, meaning
 
 
+def likeness(name: str, theirs: set[str], own: list[str]) -> str:
+    """Say which keys of an earlier scenario apply, by the largest blocks that do not."""
+    their_keys, keys = ({row.split("`")[1] for row in table} for table in (theirs, own))
+
+    def blocks(key: str) -> list[str]:
+        return [key.rsplit(".", cuts)[0] for cuts in range(key.count("."), -1, -1)]
+
+    present = {block for key in keys for block in blocks(key)}
+    absent = {next(b for b in blocks(key) if b not in present) for key in their_keys - keys}
+    but = f", except `{'`, `'.join(sorted(absent))}`" if absent else ""
+    return f"It has the keys of {name}{but}. These are new, or differ.\n\n"
+
+
 def page() -> str:
-    text, shown = HEAD, set()
+    text, shown = HEAD, dict[str, set[str]]()
     for name in sorted(proxnav.list_scenarios(), key=lambda name: name != "asteroid_survey"):
-        fresh = [row for row in rows(proxnav.load_scenario(name)) if row not in shown]
-        text += f"\n## {name}\n\n" + ("It has the keys above, and these.\n\n" if shown else "")
+        own = list(rows(proxnav.load_scenario(name)))
+        like = max(shown, key=lambda other: len(shown[other] & set(own)), default="")
+        fresh = [row for row in own if row not in shown.get(like, ())]
+        text += f"\n## {name}\n\n" + (likeness(like, shown[like], own) if like else "")
         text += "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *fresh]) + "\n"
-        shown.update(fresh)
+        shown[name] = set(own)
     return text
 
 

@@ -1,5 +1,5 @@
 """The campaigns behind docs/results.md, by name."""
 
-from campaigns import asteroid, tumbling
+from campaigns import asteroid, rfs, tumbling
 
-CAMPAIGNS = asteroid.CAMPAIGNS | tumbling.CAMPAIGNS
+CAMPAIGNS = asteroid.CAMPAIGNS | tumbling.CAMPAIGNS | rfs.CAMPAIGNS

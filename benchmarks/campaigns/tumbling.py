@@ -86,11 +86,9 @@ CAMPAIGNS = {
         "tumbling_pose",
         300,
         [
-            Row(
-                "Runs within 1 degree and 0.02 degrees a second after a minute",
-                converged,
-                "few beyond 35 degrees and 1 degree a second",
-            ),
+            settled("Attitude", "attitude_deg", "degrees", paper="few converge beyond 35 degrees"),
+            settled("Rate", "rate_deg_s", "degrees a second", paper="or 1 degree a second"),
+            settled("Position", "position_m", "cm", 100),
         ],
         POSE
         | {

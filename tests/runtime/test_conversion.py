@@ -23,6 +23,7 @@ SAMPLES = {
     topics.ESTIMATE: messages.Odometry(
         STAMP, "world", "base_link", draw(3), TURN, draw(3), draw(3), draw(6, 6), draw(6, 6).T
     ),
+    topics.POSE: messages.PoseReading(STAMP, "base_link", draw(3), TURN, draw(6, 6)),
     topics.IMU: messages.Imu(STAMP, "imu", draw(3), draw(3)),
     topics.STAR_TRACKER: messages.Attitude(STAMP, "world", TURN),
     topics.TORQUE: messages.Vector(STAMP, "base_link", draw(3)),

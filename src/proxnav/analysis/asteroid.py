@@ -9,7 +9,6 @@ from proxnav.analysis import map_quality, plots
 from proxnav.analysis.log import Log
 from proxnav.analysis.scoring import ErrorSeries, Score, compare, innovation_series, sigmas
 from proxnav.analysis.track import Track
-from proxnav.arrays import Array
 from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS, topics
 from proxnav.scenarios.asteroid import AsteroidScenario
@@ -92,19 +91,12 @@ def views(scenario: AsteroidScenario, log: Log) -> dict[str, go.Figure]:
         ("estimate", topics.ESTIMATE, topics.TARGET, "#0072b2"),
     ):
         if log[body] and (turning := log[target] or log[topics.TARGET]):
-            path = _in_target(Track.of(log[body]), Track.of(turning))
+            path = Track.of(log[body]).seen_from(Track.of(turning))
             flight.append(plots.line(path, name, colour))
     flight += _graph(log)
     if flight:
         figures["Paths and pose graph, in the target's frame"] = plots.scene(flight)
     return figures
-
-
-def _in_target(body: Track, target: Track) -> Array:
-    body = body[(body.stamps >= target.stamps.min()) & (body.stamps <= target.stamps.max())]
-    return (
-        target.at(body.stamps).attitude.inv().apply(body.position) if len(body) else body.position
-    )
 
 
 def _graph(log: Log) -> list[go.Scatter3d]:

@@ -59,6 +59,13 @@ class Track:
     def attitude(self) -> Rotation:
         return Rotation.from_quat(self.attitude_xyzw)
 
+    def seen_from(self, target: "Track") -> Array:
+        """The positions in a turning target's axes, for as long as its track lasts."""
+        own = self[(self.stamps >= target.stamps.min()) & (self.stamps <= target.stamps.max())]
+        return (
+            target.at(own.stamps).attitude.inv().apply(own.position) if len(own) else own.position
+        )
+
     def at(self, stamps: np.ndarray) -> "Track":
         """The track at other stamps within its span, interpolated where it has no row."""
         known = self[np.unique(self.stamps, return_index=True)[1]]

@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from proxnav.arrays import Array
 from proxnav.errors import RunError
 from proxnav.filters.ekf import Gaussian, Measurement
-from proxnav.filters.state import Samples
+from proxnav.filters.state import Samples, State
 
 Function: TypeAlias = Callable[[Samples], Array]
 """From samples of the state to a row of numbers for each."""
@@ -60,8 +60,8 @@ def unscented(belief: Gaussian, function: Function) -> Line:
     return Line(centre + shift, lapack.dtrtrs(root, slopes, lower=1, trans=1)[0].T, scatter)
 
 
-def propagate(belief: Gaussian, dynamics: Dynamics, noise: Array, method: Method) -> Gaussian:
-    """The filter's prediction."""
+def linearised_dynamics(belief: Gaussian, dynamics: Dynamics, method: Method) -> tuple[State, Line]:
+    """Where the mean goes, and the line of each sample's offset from there."""
     centre = belief.mean
 
     def offsets(samples: Samples) -> Array:
@@ -71,6 +71,12 @@ def propagate(belief: Gaussian, dynamics: Dynamics, noise: Array, method: Method
         return centre.offsets(moved)
 
     line = method(belief, offsets)
+    return centre, line
+
+
+def propagate(belief: Gaussian, dynamics: Dynamics, noise: Array, method: Method) -> Gaussian:
+    """The filter's prediction."""
+    centre, line = linearised_dynamics(belief, dynamics, method)
     return belief.predict(centre.plus(line.value), line.jacobian, noise + line.scatter)
 
 

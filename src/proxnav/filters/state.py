@@ -99,3 +99,12 @@ class State:
         for name, block in blocks.items():
             variances[self.at[name]] = block
         return np.diag(variances)
+
+
+def moved(samples: Samples, deltas: Array) -> Samples:
+    """Each sample ⊞ its own row."""
+    at = State(**{name: block[0] for name, block in samples.items()}).at
+    return {
+        name: (np.add if block.ndim == 2 else so3_batch.plus)(block, deltas[:, at[name]])
+        for name, block in samples.items()
+    }

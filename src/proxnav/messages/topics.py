@@ -42,7 +42,7 @@ TRUTH_IMU = Topic("truth/imu", Imu)
 TRUTH_BUDGET = Topic("truth/budget", Table)
 """`propellant_kg`: what has been used so far."""
 TRUTH_POINTS = Topic("truth/points", Table, latched=True)
-"""`id x y z`: every feature that has been in view, in `target`."""
+"""`id x y z`: the features in `target`. `time` may follow: when each was first detected."""
 
 LIDAR = Topic("lidar/points", Cloud)
 IMU = Topic("imu/data", Imu)
@@ -52,6 +52,9 @@ FEATURES = Topic("camera/features", Table)
 """`id u v`: tracked points, in pixels from the centre of the top left one."""
 RANGE = Topic("range_finder/range", Table)
 """`id range`: from the camera to that tracked point, or for −1 to the target's mass centre."""
+DETECTIONS = Topic("feature_sensor/detections", Table)
+"""`u v range`: unlabelled features. `sigma_px sigma_range` may follow, in place of the settings',
+and `lean`: an error in metres that they all share."""
 MOUNTINGS = Topic("tf_static", Transforms, latched=True)
 """Read by the estimator from drivers and recordings; it overrides the scenario's mountings."""
 
@@ -69,7 +72,8 @@ TRACKING = Topic("nav/tracking", Table)
 """`state poses agreement`: a `TRACKING_STATES` index, how many poses fit all that has been seen,
 and the share of the last scan that lies on the model."""
 POINTS = Topic("nav/points", Table)
-"""`id x y z sigma`: the estimated features, in `target`, each with the σ of its distance."""
+"""`id x y z sigma`: the estimated features, in `target`, each with the σ of its distance.
+Where features have no labels, `id` is −1."""
 GRAVITY = Topic("nav/gravity", Table)
 """`gm sigma`: the target's μ, in m³/s²."""
 INNOVATIONS = Topic("nav/innovations", Table)
@@ -108,4 +112,11 @@ FORCE = Topic("cmd/force", Vector)
 EDGE_KINDS = ("match", "loop", "inertial")
 PATH_KINDS = ("geodesic", "optimised", "chosen")
 TRACKING_STATES = ("searching", "tracking", "ambiguous", "coasting")
-INNOVATION_SENSORS = ("star_tracker", "lidar", "pose_sensor", "camera", "range_finder")
+INNOVATION_SENSORS = (
+    "star_tracker",
+    "lidar",
+    "pose_sensor",
+    "camera",
+    "range_finder",
+    "feature_sensor",
+)

@@ -22,6 +22,7 @@ FAMILIES = {
     "tumbling_pose": "proxnav.scenarios.tumbling_pose:TumblingPoseScenario",
     "tumbling_lidar": "proxnav.scenarios.tumbling_lidar:TumblingLidarScenario",
     "tumbling_shape": "proxnav.scenarios.tumbling_shape:TumblingShapeScenario",
+    "rfs": "proxnav.scenarios.rfs:RfsScenario",
 }
 
 

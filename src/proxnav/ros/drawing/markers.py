@@ -1,5 +1,6 @@
 """RViz markers from arrays. `name` is the marker's namespace, which RViz can switch off."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,11 +12,14 @@ from proxnav.arrays import Array
 from proxnav.geometry import so3
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.pose import Pose
+from proxnav.simulation.sensor import ImagerSettings
 
 Colour: TypeAlias = str
 """`#rrggbb` or `#rrggbbaa`."""
 
+ESTIMATE, TRUTH, BODY = "#56b4e9", "#ffffff99", "#8c8378"
 _CELLS_ACROSS = 64
+_MOST_MAGNIFIED = 1000.0
 
 
 def line(name: str, frame: str, points: Array, colour: Colour, width: float) -> Any:
@@ -48,6 +52,29 @@ def ellipsoid(name: str, frame: str, centre: Array, shape: Array, colour: Colour
     return _marker(name, frame, Marker.SPHERE, colour, tuple(diameters), Pose(axes, centre))
 
 
+def uncertainty(frame: str, centre: Array, covariance: Array, unit: float) -> list[Any]:
+    """The 3σ ellipsoid, magnified by the power of ten that its label gives."""
+    longest = 3 * math.sqrt(max(np.linalg.eigvalsh(covariance)[-1], 1e-13))
+    times = 10 ** math.floor(math.log10(np.clip(100.0 * unit / longest, 1.0, _MOST_MAGNIFIED)))
+    text, above = f"3 sigma x{times}", centre + np.array([0.0, 0.0, 30.0 * unit])
+    return [
+        ellipsoid("ellipsoid", frame, centre, (3 * times) ** 2 * covariance, "#cc79a766"),
+        label("magnification", frame, above, text, "#cc79a7", 12.0 * unit),
+    ]
+
+
+def observer(frame: str, body: Pose, sensor: ImagerSettings | None, unit: float) -> list[Any]:
+    """A box, far larger than life, and the edges of its sensor's view as far as the origin."""
+    drawn = [box("spacecraft", frame, body, ESTIMATE, 10.0 * unit)]
+    if sensor:
+        across, up = sensor.pinhole.pitch * np.array(sensor.pixels) / 2
+        corners = np.array([[1.0, y, z] for y in (-across, across) for z in (-up, up)])
+        rays = np.stack([np.zeros((4, 3)), corners * math.hypot(*body.translation)], axis=1)
+        edges = (body @ sensor.mounting.body_from_sensor).apply(rays)
+        drawn.append(segments("field of view", frame, edges, "#f0e44280", 0.5 * unit))
+    return drawn
+
+
 def label(name: str, frame: str, position: Array, text: str, colour: Colour, size: float) -> Any:
     pose = Pose(translation=position)
     marker = _marker(name, frame, Marker.TEXT_VIEW_FACING, colour, (0.0, 0.0, size), pose)
@@ -55,10 +82,10 @@ def label(name: str, frame: str, position: Array, text: str, colour: Colour, siz
     return marker
 
 
-def surface(name: str, frame: str, mesh: Mesh, colour: Colour) -> Any:
+def surface(name: str, frame: str, mesh: Mesh, colour: Colour, pose: Pose | None = None) -> Any:
     """A mesh, with the vertices in each cell of a coarse grid merged to keep the message small."""
     mesh = mesh.coarsened(mesh.extent.max() / _CELLS_ACROSS)
-    marker = _marker(name, frame, Marker.TRIANGLE_LIST, colour, (1.0,) * 3)
+    marker = _marker(name, frame, Marker.TRIANGLE_LIST, colour, (1.0,) * 3, pose)
     return _through(marker, mesh.vertices[mesh.faces])
 
 

@@ -1,0 +1,88 @@
+"""The shape UKF's step beside FilterPy's, and the LIDAR tracker's rate on one core."""
+
+import time
+
+import common
+import numpy as np
+from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
+
+import proxnav
+from proxnav.component import Inbox
+from proxnav.filters.linearisation import unscented
+from proxnav.geometry import so3
+from proxnav.geometry.pose import Pose
+from proxnav.navigation.tumbling.model import Motion
+from proxnav.navigation.tumbling.sights import Sights
+from proxnav.runtime.in_process import Stack, ticks
+
+POINTS, STEPS, STEP_S = 12, 100, 3.0
+
+
+def ukf_steps() -> list[list[object]]:
+    """Both get the same compiled models. FilterPy's state is the tangent vector about ours."""
+    scenario = proxnav.load_scenario("tumbling_shape", {"estimator.rate_sigma_deg_s": 0.01})
+    motion = Motion(scenario.knowledge(True), scenario.estimator)
+    points = np.random.default_rng(0).normal(0, 2, 3 * POINTS)
+    belief = motion.prior().extended("points", points, 0.01)
+    origin = belief.mean
+    camera = Pose(so3.between(np.eye(3)[0], -origin["position"]))
+    parts = [Sights.of_camera(0, camera, np.arange(POINTS), np.zeros((POINTS, 2)), 2e-4)]
+    sights = Sights.joined([*parts, Sights.of_range(0, np.zeros(3), -1, 40, 1e-3)])
+    noise = np.diag(sights.sigmas**2)
+
+    def expected(samples: dict) -> np.ndarray:
+        now = {name: samples[name][:, None] for name in ("attitude", "position")}
+        return sights.expected(now, samples["points"], np.zeros_like(sights.ids), sights.ids)
+
+    def fx(x: np.ndarray, dt: float) -> np.ndarray:
+        one = origin.scatter(x[None])
+        paths = motion.paths(one, np.array([0, dt]))
+        return origin.offsets(one | {name: path[:, 0] for name, path in paths.items()})[0]
+
+    def ours() -> None:
+        ahead = motion.predict(belief, 0, STEP_S, unscented)
+        ahead.update(unscented(ahead, expected).measurement(sights.values, noise))
+
+    def theirs(fx, hx):
+        sigma_points = MerweScaledSigmaPoints(origin.size, np.sqrt(3 / origin.size), 2, 0)
+        ukf = UnscentedKalmanFilter(origin.size, len(noise), STEP_S, hx, fx, sigma_points)
+        ukf.R, ukf.Q = noise, np.zeros_like(belief.covariance)
+
+        def step() -> None:
+            ukf.x, ukf.P = np.zeros(origin.size), belief.covariance
+            ukf.predict()
+            ukf.update(sights.values)
+
+        return step
+
+    rivals = {
+        "proxnav": ours,
+        "FilterPy, with the same models": theirs(
+            fx, lambda x: expected(origin.scatter(x[None]))[0]
+        ),
+        "FilterPy, with models that do nothing": theirs(lambda x, dt: x, lambda x: x[: len(noise)]),
+    }
+    spent = common.taking_turns(rivals, STEPS)
+    return [[name, seconds / spent["proxnav"]] for name, seconds in spent.items()]
+
+
+def tracking_rate(name: str) -> list[object]:
+    """Scans of a 10 Hz run, fed to the estimator alone. The first, a search, is timed apart."""
+    settings = common.spacecraft(name) | {"step_s": 0.1, "duration_s": 10}
+    scenario, mail, seconds = proxnav.load_scenario("tumbling_lidar", settings), [], []
+    *simulator, node = scenario.nodes()
+    stack, estimator = Stack(simulator, lambda *item: mail.append(item)), node.build()
+    for stamp in ticks(simulator, scenario.duration):
+        mail.clear()
+        stack.tick(stamp)
+        began = time.process_time()
+        estimator.step(stamp, Inbox(mail))
+        seconds.append(time.process_time() - began)
+    return [name, 0.1 / np.mean(seconds[1:]), 0.1 / max(seconds[1:]), seconds[0]]
+
+
+if __name__ == "__main__":
+    common.print_table(["UKF step, 53 states", "CPU ÷ ours"], ukf_steps())
+    tracking_rate("CloudSat")  # Compiles.
+    header = ["Model", "Times 10 Hz, mean", "At the slowest scan", "Search, s"]
+    common.print_table(header, [tracking_rate(name) for name in ("HST", "CloudSat")])

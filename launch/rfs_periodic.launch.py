@@ -1,0 +1,7 @@
+"""RFS-SLAM on a periodic orbit. `--show-args` lists the arguments."""
+
+from proxnav.ros.description import describe
+
+
+def generate_launch_description():
+    return describe("rfs_periodic")

@@ -1,0 +1,30 @@
+"""Weights in log space, and low-variance resampling."""
+
+import numpy as np
+
+from proxnav.arrays import Array, Indices
+
+_LEAST_EFFECTIVE_SHARE = 0.5
+
+
+def normalised(log_weights: Array) -> Array:
+    """The same logarithms, less a constant that makes the weights sum to one."""
+    shifted = log_weights - log_weights.max()
+    return shifted - np.log(np.exp(shifted).sum())
+
+
+def effective_share(log_weights: Array) -> float:
+    """1 / Σ w², over the number of particles."""
+    return float(1.0 / np.exp(2 * normalised(log_weights)).sum() / len(log_weights))
+
+
+def resampled(log_weights: Array, random: np.random.Generator) -> Indices | None:
+    """The parent of each new particle, or `None` while enough of them carry weight.
+
+    One draw places a comb of evenly spaced teeth, so each has within one of its due of children.
+    """
+    if effective_share(log_weights) >= _LEAST_EFFECTIVE_SHARE:
+        return None
+    count = len(log_weights)
+    teeth = (random.random() + np.arange(count)) / count
+    return np.searchsorted(np.exp(normalised(log_weights)).cumsum(), teeth).clip(max=count - 1)

@@ -1,0 +1,1 @@
+"""SLAM by random finite sets: no data association, and no need of a prior map."""

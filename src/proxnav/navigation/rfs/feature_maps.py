@@ -1,0 +1,161 @@
+"""A GM-PHD map for each observer: births, a detection probability that follows the view, memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from proxnav.arrays import Array, Indices
+from proxnav.filters import phd
+from proxnav.filters.state import Samples
+from proxnav.navigation.rfs.sensing import Frame, born, view_of
+
+CONFIRMED, _MOST_SUPPORT, _USEFUL, _DOUBT = 8.0, 30.0, 3.0, 0.3
+"""Log odds: of a feature on the map, of the surest, of one fit to steer by, and lost each frame by
+one that is not on the map."""
+_NEW_FEATURES = 0.1
+"""Expected in each frame."""
+_FADING = 0.75
+"""Each miss in a row makes it likelier, by this factor, that the feature has gone out of sight."""
+_RETURNING = (-0.3, 0.1, 0.6), (0.02, 0.3, 0.4)
+"""By how squarely it faces the sensor, the chance that a feature long missed is in sight."""
+_MOVED_SIGMAS = 7.0
+"""Where clutter may persist, a component counts only once its readings have moved this far."""
+_MERGE_GATE, _MOST_COMPONENTS = 14.0, 400
+
+
+class Evidence(NamedTuple):
+    """What a frame says of each observer."""
+
+    log_likelihoods: Array
+    information: Array
+    """[Gᵀ S⁻¹ G, Gᵀ S⁻¹ innovation], summed over the associations that were drawn."""
+    nis: Array
+    used: Array
+    """The sum of those associations' NIS, and their number."""
+
+
+class FeatureMaps:
+    """With one observer whose spread is zero, it is a mapper on known poses.
+
+    Without `memory` it is the thesis's: every feature is expected in every frame, so one that goes
+    out of sight is soon forgotten.
+    """
+
+    def __init__(self, count: int, memory: bool, prior: Array, prior_sigma: float) -> None:
+        self._count, self._memory = count, memory
+        self._prior = np.zeros(count * len(prior), phd.COMPONENT)
+        self._prior["owner"], self._prior["mean"] = (
+            np.arange(count).repeat(len(prior)),
+            np.tile(prior, (count, 1)),
+        )
+        self._prior["covariance"], self._prior["misses"] = prior_sigma**2 * np.eye(3), 10
+        self._prior["weight"], self._prior["support"] = _NEW_FEATURES, 2 * CONFIRMED
+        self._prior["first"] = np.nan
+        self.parts = self._prior[: len(self._prior) * memory].copy()
+
+    def see(
+        self, observers: Samples, spreads: Array, frame: Frame, random: np.random.Generator
+    ) -> Evidence:
+        """One step of the PHD filter. Births come last, so that no reading is used twice."""
+        maps, noise = self._predicted(), np.diag(frame.sigmas**2)
+        view, facing = view_of(maps, observers, frame)
+        in_sight = view.detection * _FADING ** maps["misses"] if self._memory else 1.0
+        returning = view.detection * np.interp(facing, *_RETURNING)
+        chance = frame.detection * np.maximum(in_sight, returning)
+        pairs = phd.pair(
+            maps,
+            view._replace(detection=view.detection * chance),
+            frame.readings,
+            noise,
+            frame.clutter,
+            spreads,
+        )
+        likelihoods = phd.log_likelihoods(maps, view._replace(detection=chance), pairs)
+
+        birth = _NEW_FEATURES / (_NEW_FEATURES + max(frame.false_count, 1.0))
+        pairs = pairs.where(pairs.share > birth / 2)
+        hits, information = phd.detected(maps, view, pairs, frame.readings, noise)
+        steers = _drawn(pairs, hits["owner"], random) & (hits["support"] > _USEFUL)
+        evidence = Evidence(
+            likelihoods,
+            self._by_owner(hits["owner"][steers], information[steers]),
+            self._by_owner(hits["owner"], pairs.nis * steers),
+            self._by_owner(hits["owner"], 1.0 * steers),
+        )
+
+        rivals = (
+            pairs.totals[hits["owner"], pairs.reading] * (1 - pairs.share) + frame.clutter / 100
+        )
+        gain = np.log1p(frame.detection * (pairs.density / rivals - 1))
+        hits["support"], hits["misses"] = np.minimum(hits["support"] + gain, _MOST_SUPPORT), 0
+        travel = np.linalg.norm(frame.readings[pairs.reading, :2] - hits["first"], axis=1)
+        still = travel < _MOVED_SIGMAS * frame.sigmas[0]
+        hits["support"][still] = hits["support"][still].clip(max=_USEFUL)
+        hits["first"][~still] = np.nan
+        maps["weight"] *= 1 - chance
+        if self._memory:  # A feature that is remembered is one thing, not detected and missed too.
+            found = np.bincount(pairs.component, pairs.share, len(maps)).clip(max=1)
+            maps["weight"] *= 1 - found * (maps["support"] > 0)
+            maps["support"] += np.log1p(
+                -frame.detection * np.maximum(in_sight, 0.1 * (facing > 0.6))
+            )
+            maps["misses"] += view.detection
+
+        unexplained = frame.clutter / pairs.totals
+        owners, readings = np.nonzero(unexplained > 0.6)
+        births = born(observers, frame, owners, readings)
+        births["weight"] = birth * unexplained[owners, readings]
+        births["support"] = np.log(births["weight"])
+        everything = phd.joined(maps, hits, births)
+        self.parts = phd.reduced(everything, birth / 2, _MERGE_GATE, _MOST_COMPONENTS)
+        return evidence
+
+    def features(self, owner: int) -> np.ndarray:
+        """The components that stand for features."""
+        mine = self.parts[self.parts["owner"] == owner]
+        return mine[mine["support"] > CONFIRMED if self._memory else mine["weight"] > 0.5]
+
+    def follow(self, errors: Array) -> None:
+        """Move each map as its observer has been corrected."""
+        self.parts["mean"] += np.einsum(
+            "nij,nj->ni", self.parts["link"], errors[self.parts["owner"]]
+        )
+
+    def relink(self, old_by_new: Array) -> None:
+        """The observers' errors have been carried on in time."""
+        self.parts["link"] = (self.parts["link"].reshape(-1, phd.LINKS) @ old_by_new).reshape(
+            -1, 3, phd.LINKS
+        )
+
+    def inherit(self, parents: Indices) -> None:
+        bounds = np.searchsorted(self.parts["owner"], np.arange(self._count + 1))
+        self.parts = self.parts.take(
+            np.concatenate([np.arange(*bounds[p : p + 2]) for p in parents])
+        )
+        self.parts["owner"] = np.arange(self._count).repeat(np.diff(bounds)[parents])
+
+    def _predicted(self) -> np.ndarray:
+        maps = self.parts
+        if not self._memory:
+            return phd.joined(maps, self._prior)
+        maps["support"] -= _DOUBT * (maps["support"] < CONFIRMED)
+        maps["weight"] = expit(maps["support"])
+        return maps
+
+    def _by_owner(self, owners: Indices, values: Array) -> Array:
+        sums = np.zeros((self._count, *values.shape[1:]))
+        np.add.at(sums, owners, values)
+        return sums
+
+
+def _drawn(pairs: phd.Pairs, owners: Indices, random: np.random.Generator) -> np.ndarray:
+    """For each map and reading, at most one pair, drawn by their shares."""
+    cells = owners * pairs.totals.shape[1] + pairs.reading
+    order = np.argsort(cells, kind="stable")
+    cells, shares = cells[order], pairs.share[order]
+    ends = shares.cumsum()
+    ends -= (ends - shares)[np.searchsorted(cells, cells)]
+    draws, drawn = random.random(pairs.totals.size)[cells], np.empty(len(cells), bool)
+    drawn[order] = (ends - shares <= draws) & (draws < ends)
+    return drawn

@@ -1,0 +1,103 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import proxnav
+from proxnav.component import Inbox
+from proxnav.errors import InputWarning
+from proxnav.filters.state import State
+from proxnav.geometry import so3
+from proxnav.messages import NANOSECONDS, topics
+from proxnav.navigation.tumbling.motion_filter import expected_sighting
+from proxnav.runtime.in_process import Stack
+
+SPARSE = {"step_s": 5, "sensors.pose_sensor.period_s": 1, "sensors.star_tracker.period_s": 1}
+
+
+def fly(seconds, settings):
+    return proxnav.run("tumbling_pose", overrides=SPARSE | {"duration_s": seconds} | settings)
+
+
+def assert_tracks(metrics):
+    assert metrics["errors"]["attitude_deg"]["final"] < 0.6
+    assert metrics["errors"]["rate_deg_s"]["final"] < 0.02
+    assert metrics["errors"]["position_m"]["final"] < 0.15
+
+
+def test_the_measurements_jacobian_matches_finite_differences():
+    state = State(attitude=so3.exp(np.ones(3)), position=np.ones(3), mass_centre=np.arange(3.0))
+    pose, jacobian = expected_sighting(state)
+    columns = [expected_sighting(state.plus(d))[0].minus(pose) / 1e-7 for d in 1e-7 * np.eye(9)]
+    np.testing.assert_allclose(jacobian, np.transpose(columns), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"onboard": {"attitude_error_deg": [0, 180, 0], "rate_error_deg_s": [5, -5, 5]}},
+        {"estimator.start": "measurements", "orbit.context": "inertial"},
+    ],
+)
+def test_it_converges_from_anywhere(settings):
+    assert_tracks(fly(100, settings).metrics)
+
+
+def test_outliers_are_refused():
+    metrics = fly(100, {"sensors.pose_sensor.outlier_fraction": 0.2}).metrics
+    assert_tracks(metrics)
+    assert 10 < metrics["counts"]["estimator"]["pose refused"] < 30
+
+
+def test_a_known_latency_is_undone():
+    assert_tracks(fly(120, {"sensors.pose_sensor.latency_s": 8}).metrics)
+
+
+def test_inertia_offset_and_prediction_are_found():
+    wrong = {"inertia_error_fraction": [0, 0.2, -0.2], "principal_axes_error_deg": [5, 0, -5]}
+    metrics = fly(700, {"estimator.estimate_inertia": True, "onboard": wrong}).metrics
+    final = {name: error["final"] for name, error in metrics["errors"].items()}
+    assert final["inertia_ratio_fraction"] < 0.01 and final["principal_axes_deg"] < 1
+    assert final["offset_m"] < 0.03, "it starts 0.07 m off"
+    assert final["predicted_attitude_deg"] < 0.6, "the body turns 67° meanwhile"
+    assert 3 < metrics["nees"]["mean"] < 10
+
+
+@pytest.fixture(scope="module")
+def recorded():
+    scenario, mail = proxnav.load_scenario("tumbling_pose"), []
+    stack = Stack(scenario.nodes()[:-1], lambda *item: mail.append(item))
+    for second in range(12):
+        stack.tick(second * NANOSECONDS)
+    return scenario, [item for item in mail if item[0] in (topics.POSE, topics.STAR_TRACKER)]
+
+
+def last_estimate(scenario, *batches):
+    estimator = scenario.nodes()[-1].build()
+    estimator.step(0, Inbox())
+    for batch in batches:
+        target = estimator.step(11 * NANOSECONDS, Inbox(batch))[topics.TARGET]
+    return target, estimator.counts
+
+
+def test_late_and_repeated_poses_change_nothing(recorded):
+    scenario, mail = recorded
+    late = [item for item in mail if item[0] == topics.POSE][3:6]
+    shuffled, counts = last_estimate(scenario, [i for i in mail if i not in late], late, late[:1])
+    assert shuffled.rate == pytest.approx(last_estimate(scenario, mail)[0].rate, abs=1e-12)
+    assert counts == {"pose_sensor/pose: duplicate": 1}
+
+
+def test_a_driver_that_states_no_covariance_gets_the_scenarios(recorded):
+    scenario, mail = recorded
+    bare = [
+        (t, replace(m, covariance=np.zeros((6, 6))) if t == topics.POSE else m) for t, m in mail
+    ]
+    assert last_estimate(scenario, bare)[0].rate == pytest.approx(
+        last_estimate(scenario, mail)[0].rate
+    )
+
+
+def test_the_theses_inertia_draws_a_warning():
+    with pytest.warns(InputWarning, match="no real body"):
+        fly(0, {})

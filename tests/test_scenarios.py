@@ -1,0 +1,81 @@
+"""What every scenario owes: the same result in each runner, a report, and its RViz displays."""
+
+import re
+import uuid
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+import proxnav
+from proxnav.ros.drawing import History
+from proxnav.runtime.in_process import Stack, ticks
+
+ROOT = Path(__file__).parents[1]
+SHORT = {
+    "tumbling_pose": {"duration_s": 10},
+    "tumbling_lidar": {"duration_s": 4, "sensors.lidar.pixels": [64, 64]},
+    "tumbling_shape": {"duration_s": 60},
+    "rfs_periodic": {"duration_s": 400, "estimator.particles": 5},
+}
+
+
+@pytest.fixture(scope="module", params=SHORT)
+def flown(request, tmp_path_factory):
+    out = tmp_path_factory.mktemp(request.param) / "run"
+    return proxnav.run(request.param, overrides=SHORT[request.param], out=out, bag=True)
+
+
+def assert_same(one, other):
+    np.testing.assert_array_equal(one.estimate.stamps, other.estimate.stamps)
+    np.testing.assert_allclose(one.estimate.position, other.estimate.position, 1e-12, 1e-6)
+    assert one.metrics["errors"].keys() == other.metrics["errors"].keys()
+    for name, error in one.metrics["errors"].items():
+        assert error == pytest.approx(other.metrics["errors"][name], rel=1e-4), name
+
+
+def test_a_replay_agrees(flown):
+    assert_same(flown, proxnav.replay(flown.folder / "bag", flown.folder / "scenario.yaml"))
+
+
+@pytest.mark.slow
+def test_ros_agrees(flown, monkeypatch):
+    pytest.importorskip("rclpy")
+    monkeypatch.setenv("ROS_DOMAIN_ID", "101")
+    namespace, file = f"test_{uuid.uuid4().hex[:8]}", flown.folder / "scenario.yaml"
+    assert_same(flown, proxnav.launch(file, namespace=namespace, without=["viewer"]))
+
+
+def test_the_folder_gives_the_report_again(flown):
+    def tables(page):
+        return re.findall(r"<table.*?</table>", page.read_text(encoding="utf-8"), re.DOTALL)
+
+    first = tables(flown.folder / "report.html")
+    assert "position_m" in first[0] or "attitude_deg" in first[0]
+    assert tables(proxnav.report(flown.folder)) == first
+
+
+@pytest.mark.slow
+def test_the_report_draws_in_a_browser(flown, render):
+    page = render(flown.folder / "report.html")
+    assert page.plots > len(flown.metrics["errors"])
+    assert all(name in page.text for name in flown.metrics["errors"])
+
+
+def test_each_display_has_something_to_draw(flown):
+    pytest.importorskip("visualization_msgs")
+    from proxnav.ros.drawing import drawings_of
+
+    scenario, history = flown.scenario, History()
+    stack = Stack(scenario.nodes(), history.add)
+    for stamp in ticks(scenario.nodes(), scenario.duration):
+        stack.tick(stamp)
+    stack.finish(stamp)
+    layout = yaml.safe_load((ROOT / "rviz" / f"{scenario.family}.rviz").read_text())
+    layout, drawings = layout["Visualization Manager"], drawings_of(scenario)
+    shown = {display["Topic"]["Value"] for display in layout["Displays"]}
+    assert {t for t in shown if t.startswith("view/")} == {f"view/{d.name}" for d in drawings}
+    for drawing in drawings:
+        frames = {marker.header.frame_id for marker in drawing.draw(scenario, history)}
+        assert frames == {layout["Global Options"]["Fixed Frame"]}, drawing.name
