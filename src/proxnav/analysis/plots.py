@@ -118,9 +118,9 @@ def segments(pairs: Array, name: str, colour: str) -> go.Scatter3d:
     return go.Scatter3d(**_xyz(broken), name=name, mode="lines", line={"color": colour, "width": 5})
 
 
-def scene(traces: Sequence[Any]) -> go.Figure:
-    """A 3-D view to scale, in metres."""
-    axes = {f"{axis}axis": {"title": f"{axis}, m"} for axis in "xyz"}
+def scene(traces: Sequence[Any], unit: str = "m") -> go.Figure:
+    """A 3-D view to scale."""
+    axes = {f"{axis}axis": {"title": f"{axis}, {unit}"} for axis in "xyz"}
     camera = {"eye": {"x": 1.3, "y": -2.1, "z": 1.2}}
     figure = go.Figure(traces).update_layout(scene={"aspectmode": "data", "camera": camera, **axes})
     return styled(figure, 520).update_layout(margin={"l": 0, "r": 0, "b": 0})

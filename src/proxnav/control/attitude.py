@@ -9,11 +9,13 @@ from proxnav.arrays import Array
 from proxnav.component import Component, Inbox, Outbox
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
-from proxnav.messages import Vector, topics
+from proxnav.messages import Odometry, Vector, topics
 from proxnav.settings import Positive, Settings
 
 _BRAKING_SHARE = 0.5
 """The share of the torque that a slew counts on for stopping; the rest is margin."""
+_TUMBLING = 3.0
+"""Where the gyroscopic torque is this many times the limit, all of it goes to shed momentum."""
 _FASTEST_LOOP_RAD = 0.4
 """The most that natural frequency times period may be, for a held command to stay well damped."""
 
@@ -25,6 +27,10 @@ class AttitudeControllerSettings(Settings):
     """It is lowered to 0.4 / `step_s` where it is more, to keep the loop stable."""
     damping: Positive = 0.9
     """The damping ratio."""
+
+    def law(self, inertia: Array, max_torque: float, period_s: float) -> "SaturatingPd":
+        frequency = min(self.natural_frequency_rad_s, _FASTEST_LOOP_RAD / period_s)
+        return SaturatingPd(inertia, max_torque, frequency, self.damping)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +48,40 @@ class SaturatingPd:
 
     def torque(self, error: Array, rate: Array, goal_rate: Array) -> Array:
         """All in body axes, with `error = goal ⊟ attitude`."""
-        angle = math.hypot(*error)
+        momentum = self.inertia * rate
+        gyroscopic, angle = so3.cross(rate, momentum), math.hypot(*error)
+        if np.abs(gyroscopic).max() > _TUMBLING * self.max_torque:
+            return -self.max_torque * np.sign(momentum)
         closing = error * self.frequency / (2.0 * self.damping)
         if angle:
             braking = _BRAKING_SHARE * self.max_torque * angle / np.abs(self.inertia * error).max()
             closing *= min(1.0, math.sqrt(2.0 * braking * angle) / math.hypot(*closing))
         derivative_gain = 2.0 * self.damping * self.frequency * self.inertia
         torque = derivative_gain * (goal_rate + closing - rate)
-        torque += so3.cross(rate, self.inertia * rate)
+        torque += gyroscopic
         return torque / max(1.0, np.abs(torque).max() / self.max_torque)
+
+
+@dataclass(frozen=True)
+class SplitPd:
+    """The paper's law (equations 15 to 19): the proportional term has a share of the torque.
+
+    Its derivative gain is 1 N·m·s, and it knows nothing of the goal's rate.
+    """
+
+    max_torque: float
+    gain: float
+
+    def torque(self, error: Array, rate: Array, goal_rate: Array) -> Array:
+        rest = (1 - self.gain) * self.max_torque
+        return self.gain * self.max_torque / math.pi * error - rate.clip(-rest, rest)
+
+
+def towards_centre(state: Odometry, body_from_sensor: Pose) -> tuple[Array, Array]:
+    """The shortest turn that puts a boresight on the origin, and the rate that holds it there."""
+    sight = state.pose.inverse().translation - body_from_sensor.translation
+    error = so3.log(so3.between(body_from_sensor.rotation[:, 0], sight))
+    return error, so3.cross(state.velocity, sight) / (sight @ sight)
 
 
 class AttitudeController(Component):
@@ -67,16 +98,13 @@ class AttitudeController(Component):
         body_from_sensor: Pose,
         period_s: float,
     ) -> None:
-        frequency = min(settings.natural_frequency_rad_s, _FASTEST_LOOP_RAD / period_s)
-        self._law = SaturatingPd(inertia, max_torque, frequency, settings.damping)
+        self._law = settings.law(inertia, max_torque, period_s)
         self._body_from_sensor = body_from_sensor
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         estimate = inbox.latest(topics.ESTIMATE)
         if estimate is None:
             return {}
-        sight = estimate.pose.inverse().translation - self._body_from_sensor.translation
-        error = so3.log(so3.between(self._body_from_sensor.rotation[:, 0], sight))
-        goal_rate = so3.cross(estimate.velocity, sight) / (sight @ sight)
+        error, goal_rate = towards_centre(estimate, self._body_from_sensor)
         torque = self._law.torque(error, estimate.rate, goal_rate)
         return {topics.TORQUE: Vector(estimate.stamp, "base_link", torque)}

@@ -3,6 +3,8 @@
 import numpy as np
 
 from proxnav.arrays import Array, Indices
+from proxnav.filters.ekf import Gaussian
+from proxnav.filters.state import Samples, State
 
 _LEAST_EFFECTIVE_SHARE = 0.5
 
@@ -28,3 +30,11 @@ def resampled(log_weights: Array, random: np.random.Generator) -> Indices | None
     count = len(log_weights)
     teeth = (random.random() + np.arange(count)) / count
     return np.searchsorted(np.exp(normalised(log_weights)).cumsum(), teeth).clip(max=count - 1)
+
+
+def moments(near: State, samples: Samples, log_weights: Array, own: Array) -> Gaussian:
+    """Of a cloud about a state within it. `own` is the covariance that each particle stands for."""
+    weights, offsets = np.exp(normalised(log_weights)), near.offsets(samples)
+    mean = weights @ offsets
+    offsets -= mean
+    return Gaussian(near.plus(mean), (offsets.T * weights) @ offsets + own)

@@ -13,6 +13,7 @@ import casadi
 import numpy as np
 
 from proxnav.arrays import Array
+from proxnav.guidance.solving import solve
 from proxnav.physics.gravity import point_mass
 from proxnav.physics.integrate import runge_kutta
 
@@ -59,7 +60,8 @@ def optimal_leg(
     guess = np.concatenate([first, states[1:].ravel(), np.zeros(3 * INTERVALS)])
     free, counts = np.full(len(guess) - 6, np.inf), [6 * INTERVALS + 4, 2 * INTERVALS, INTERVALS]
     spreads = np.zeros(9 * INTERVALS) if mass_spreads is None else mass_spreads.ravel() / length**2
-    found = _solver()(
+    found = solve(
+        _solver(),
         x0=guess,
         p=np.concatenate([guide.ravel(), [situation.gm / length**2 / acceleration], spreads]),
         lbx=np.append(first, -free),
@@ -67,10 +69,7 @@ def optimal_leg(
         lbg=np.repeat([0, (situation.keep_out / length) ** 2, -np.inf], counts),
         ubg=np.repeat([0, np.inf, (situation.max_acceleration / acceleration) ** 2], counts),
     )
-    outcome = _solver().stats()
-    if outcome["return_status"] == "NonIpopt_Exception_Thrown":
-        raise KeyboardInterrupt  # CasADi catches Ctrl-C, and this is its only trace.
-    if not outcome["success"]:
+    if found is None:
         return None
     flat_states, thrusts = np.split(found["x"].full().ravel(), [6 * (INTERVALS + 1)])
     positions, velocities = np.hsplit(flat_states.reshape(-1, 6), 2)

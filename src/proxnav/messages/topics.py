@@ -43,6 +43,10 @@ TRUTH_BUDGET = Topic("truth/budget", Table)
 """`propellant_kg`: what has been used so far."""
 TRUTH_POINTS = Topic("truth/points", Table, latched=True)
 """`id x y z`: the features in `target`. `time` may follow: when each was first detected."""
+TRUTH_BOUND = Topic("truth/bound", Table)
+"""`x y z vx vy vz`: the Cramér-Rao bound of each, as a σ."""
+TRUTH_TORQUE = Topic("truth/torque", Table)
+"""`x y z`: the torque that was last commanded, before the actuators' limit."""
 
 LIDAR = Topic("lidar/points", Cloud)
 IMU = Topic("imu/data", Imu)
@@ -55,6 +59,13 @@ RANGE = Topic("range_finder/range", Table)
 DETECTIONS = Topic("feature_sensor/detections", Table)
 """`u v range`: unlabelled features. `sigma_px sigma_range` may follow, in place of the settings',
 and `lean`: an error in metres that they all share."""
+SUN_ANGLES = Topic("sun_sensor/angles", Table)
+PLANET_ANGLES = Topic("planet_sensor/angles", Table)
+"""Both `body star_x star_y star_z angle sigma`: a NAIF number, a star in `world`, and radians."""
+CHORDS = Topic("planet_sensor/chords", Table)
+"""`body angle sigma`: a planet's angular radius."""
+DOPPLER = Topic("sun_sensor/doppler", Table)
+"""`range_rate sigma`: of the distance from the Sun."""
 MOUNTINGS = Topic("tf_static", Transforms, latched=True)
 """Read by the estimator from drivers and recordings; it overrides the scenario's mountings."""
 
@@ -74,6 +85,8 @@ and the share of the last scan that lies on the model."""
 POINTS = Topic("nav/points", Table)
 """`id x y z sigma`: the estimated features, in `target`, each with the σ of its distance.
 Where features have no labels, `id` is −1."""
+ORBIT_COVARIANCE = Topic("nav/covariance", Table, snapshot=True)
+"""`x y z vx vy vz`: the six rows of the orbit's covariance, in `world`."""
 GRAVITY = Topic("nav/gravity", Table)
 """`gm sigma`: the target's μ, in m³/s²."""
 INNOVATIONS = Topic("nav/innovations", Table)
@@ -105,7 +118,14 @@ DECISIONS = Topic("plan/decisions", Table)
 """`kappa value fallback`: a row for each new leg."""
 CANDIDATES = Topic("plan/candidates", Table, latched=True)
 """`path x y z kind`: the last choice's paths in `target`. Kind: geodesic, optimised, chosen."""
+ATTITUDE_GOAL = Topic("plan/attitude", Attitude)
+LOOKS = Topic("plan/looks", Table)
+"""`sun planet`: a row for each new look. Whether it takes in the Sun, and which planet, or 0."""
+TRANSFER = Topic("plan/transfer", Table, latched=True)
+"""`time x y z vx vy vz`: when each burn is planned, where, and its change of velocity."""
 
+BURN = Topic("cmd/burn", Table)
+"""`time x y z`: changes of velocity in `world`, each so many seconds after the stamp."""
 TORQUE = Topic("cmd/torque", Vector)
 FORCE = Topic("cmd/force", Vector)
 
@@ -113,10 +133,6 @@ EDGE_KINDS = ("match", "loop", "inertial")
 PATH_KINDS = ("geodesic", "optimised", "chosen")
 TRACKING_STATES = ("searching", "tracking", "ambiguous", "coasting")
 INNOVATION_SENSORS = (
-    "star_tracker",
-    "lidar",
-    "pose_sensor",
-    "camera",
-    "range_finder",
-    "feature_sensor",
+    *("star_tracker", "lidar", "pose_sensor", "camera", "range_finder", "feature_sensor"),
+    *("sun_sensor", "planet_sensor", "imu"),
 )

@@ -8,6 +8,7 @@ import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian, Measurement
+from proxnav.filters.noise import white_acceleration
 from proxnav.filters.state import State
 from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS
@@ -42,9 +43,7 @@ class RateFilter:
         jacobian[:3, :3], jacobian[:3, 3:] = turn.T, so3.right_jacobian(rate * dt) * dt
         jacobian[3:, 3:] += gyroscopic / inertia[:, None] * dt
         density = np.diag(self._acceleration_variance(torque) * self._step_s)
-        noise = np.empty((6, 6))
-        noise[:3, :3], noise[3:, 3:] = density * dt**3 / 3, density * dt
-        noise[:3, 3:] = noise[3:, :3] = density * dt**2 / 2
+        noise = white_acceleration(density, dt)
         return belief.predict(State(attitude=attitude, rate=rate), jacobian, noise)
 
     def see_stars(self, belief: Gaussian, reading: Array) -> tuple[Gaussian, float]:

@@ -39,6 +39,10 @@ class Orbit:
         """Of the body from the planet's centre, in the axes of `world`."""
         return np.array([*_place(self.elements, time_s), 0.0])
 
+    def velocity(self, time_s: float) -> Array:
+        dt = 1e-4 / (self.mean_motion or 1.0)
+        return (self.position(time_s + dt) - self.position(time_s - dt)) / (2 * dt)
+
 
 def coast(
     orbit: Orbit,
@@ -77,17 +81,32 @@ def coast(
     }
 
 
+def turn(
+    orbit: Orbit,
+    motion: dict[str, Array],
+    inertia: Array,
+    span_s: tuple[float, float],
+    torque: Array,
+) -> dict[str, Array]:
+    """Each case's `attitude` and `rate` after a held torque, and its `mean_rate` meanwhile."""
+    still = dict.fromkeys(("position", "velocity"), np.zeros_like(motion["rate"]))
+    times = span_s[0] + np.arange(5) * (span_s[1] - span_s[0]) / 4
+    path = coast(orbit, motion | still, inertia, times, np.append(torque, np.zeros(3)))
+    mean = (7 * motion["rate"] + np.array([32, 12, 32, 7]) @ path["rate"]) / 90  # Boole's rule
+    return {"attitude": path["attitude"][:, -1], "rate": path["rate"][:, -1], "mean_rate": mean}
+
+
 @kernel
 def _place(elements: tuple[float, float, float, float], time_s: float) -> tuple[float, float]:
     gm, axis, eccentricity, first_anomaly = elements
-    x0, y0 = _on_ellipse(eccentricity, first_anomaly)
-    x, y = _on_ellipse(eccentricity, first_anomaly + math.sqrt(gm / axis**3) * time_s)
+    x0, y0 = on_ellipse(eccentricity, first_anomaly)
+    x, y = on_ellipse(eccentricity, first_anomaly + math.sqrt(gm / axis**3) * time_s)
     scale = axis / math.hypot(x0, y0)
     return scale * (x * x0 + y * y0), scale * (y * x0 - x * y0)
 
 
 @kernel
-def _on_ellipse(eccentricity: float, mean_anomaly: float) -> tuple[float, float]:
+def on_ellipse(eccentricity: float, mean_anomaly: float) -> tuple[float, float]:
     """Kepler's equation, by Newton's method from Danby's start."""
     anomaly = mean_anomaly + math.copysign(0.85 * eccentricity, math.sin(mean_anomaly))
     for _ in range(12 if eccentricity else 0):

@@ -23,6 +23,8 @@ FAMILIES = {
     "tumbling_lidar": "proxnav.scenarios.tumbling_lidar:TumblingLidarScenario",
     "tumbling_shape": "proxnav.scenarios.tumbling_shape:TumblingShapeScenario",
     "rfs": "proxnav.scenarios.rfs:RfsScenario",
+    "cruise": "proxnav.scenarios.cruise:CruiseScenario",
+    "attitude": "proxnav.scenarios.attitude:AttitudeScenario",
 }
 
 

@@ -95,7 +95,7 @@ class TumblingScenario(Scenario):
         chaser, orbit = self.spacecraft, self.orbit.orbit
         position = np.array(chaser.position_m or self._viewpoint())
         # Equal energies give equal periods: v · δv = −μ δr / r², with δv along the track.
-        place, pace = orbit.position(0.0), (orbit.position(0.5) - orbit.position(-0.5))
+        place, pace = orbit.position(0.0), orbit.velocity(0.0)
         turning = so3.cross(so3.cross(place, pace) / (place @ place), position)
         excess = pace @ turning + orbit.gm * position[0] / place[0] ** 2
         drift_free = turning - excess * pace / (pace @ pace) if orbit.gm else np.zeros(3)

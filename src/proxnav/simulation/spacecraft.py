@@ -41,17 +41,22 @@ class SpacecraftSettings(Settings):
     """The coefficient C_R of solar pressure."""
 
 
-class ActuatorSettings(Settings):
-    """Torque and thrust, which act independently. A command holds until the next one."""
+class TorquerSettings(Settings):
+    """The actuators of attitude. A command holds until the next one."""
 
     max_torque_n_m: Positive = 0.1
     """The limit on each axis."""
     torque_sigma_n_m: NonNegative = 1e-5
     """Noise on each axis whatever the command, drawn anew with each one."""
+    sigma_fraction: Fraction = 0.01
+    """Noise on each axis, as a share of its command."""
+
+
+class ActuatorSettings(TorquerSettings):
+    """Torque and thrust, which act independently."""
+
     max_force_n: Positive = 10.0
     """The limit on each axis."""
-    sigma_fraction: Fraction = 0.01
-    """Noise on each axis of torque and force, as a share of its command."""
     specific_impulse_s: Positive = 318.0
     """Of the thrusters, for the propellant that they use."""
 

@@ -87,12 +87,8 @@ class ParticleSlam:
 
     def belief(self) -> Gaussian:
         """The mean and covariance of the whole mixture."""
-        best, weights = self._best(), np.exp(particles.normalised(self._log_weights))
-        offsets = best.offsets(self._samples)
-        mean = weights @ offsets
-        offsets -= mean
-        covariance = (offsets.T * weights) @ offsets + np.tensordot(weights, self._spreads, 1)
-        return Gaussian(best.plus(mean), covariance)
+        own = np.tensordot(np.exp(particles.normalised(self._log_weights)), self._spreads, 1)
+        return particles.moments(self._best(), self._samples, self._log_weights, own)
 
     def features(self, belief: Gaussian) -> tuple[Array, Array]:
         """The best particle's map, moved to the belief's mean, and each point's covariance."""

@@ -6,13 +6,13 @@ from the target's mass centre. `mass_centre`, `inertia` and `points` follow, if 
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian
 from proxnav.filters.linearisation import Method, propagate
+from proxnav.filters.noise import white_acceleration
 from proxnav.filters.state import Samples, State
 from proxnav.geometry.pose import Pose
 from proxnav.physics.tumbling import Orbit, coast
@@ -63,6 +63,7 @@ class Motion:
     def __init__(self, known: Knowledge, settings: MotionSettings) -> None:
         self._known, self._settings = known, settings
         self._inertia_root = np.linalg.cholesky(known.inertia)
+        self._spin_up_density = known.torque_density * np.linalg.matrix_power(known.inertia, -2)
 
     def prior(self) -> Gaussian:
         """The guess, and its spread."""
@@ -109,18 +110,8 @@ class Motion:
 
         return propagate(belief, dynamics, self._noise(belief.mean, abs(end_s - start_s)), method)
 
-    @cached_property
-    def _densities(self) -> dict[tuple[str, str], Array]:
-        inverse = np.linalg.inv(self._known.inertia)
-        return {
-            ("attitude", "rate"): self._known.torque_density * inverse @ inverse,
-            ("position", "velocity"): self._known.acceleration_density * np.eye(3),
-        }
-
     def _noise(self, state: State, dt: float) -> Array:
         noise = np.zeros((state.size, state.size))
-        for (value, change), density in self._densities.items():
-            a, b = state.at[value], state.at[change]
-            noise[a, a], noise[b, b] = density * dt**3 / 3, density * dt
-            noise[a, b] = noise[b, a] = density * dt**2 / 2
+        noise[:6, :6] = white_acceleration(self._spin_up_density, dt)
+        noise[6:12, 6:12] = white_acceleration(self._known.acceleration_density * np.eye(3), dt)
         return noise

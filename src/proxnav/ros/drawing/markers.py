@@ -75,6 +75,17 @@ def observer(frame: str, body: Pose, sensor: ImagerSettings | None, unit: float)
     return drawn
 
 
+def axes(name: str, frame: str, pose: Pose, alpha: str, length: float) -> list[Any]:
+    """Red, green and blue, with an opacity of two hexadecimal digits."""
+    tips = zip("xyz", length * np.eye(3), ("#ff4040", "#40d040", "#4080ff"), strict=True)
+    return [
+        line(
+            f"{name} {axis}", frame, pose.apply(np.outer([0, 1], tip)), colour + alpha, length / 50
+        )
+        for axis, tip, colour in tips
+    ]
+
+
 def label(name: str, frame: str, position: Array, text: str, colour: Colour, size: float) -> Any:
     pose = Pose(translation=position)
     marker = _marker(name, frame, Marker.TEXT_VIEW_FACING, colour, (0.0, 0.0, size), pose)

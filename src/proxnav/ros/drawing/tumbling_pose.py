@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from proxnav.messages import topics
 from proxnav.ros.drawing import Drawing, History, flight, markers
 from proxnav.scenarios.tumbling import TumblingScenario
@@ -23,18 +21,12 @@ def _body(scenario: TumblingScenario, history: History) -> list[Any]:
 
 def _axes(scenario: TumblingScenario, history: History) -> list[Any]:
     """The target's axes as estimated, and faintly as predicted."""
-    unit, drawn = unit_of(scenario), []
-    for name, topic, alpha in (
-        ("now", topics.TARGET, "ff"),
-        ("ahead", topics.PREDICTED_TARGET, "50"),
-    ):
-        pose = history[topic][-1].pose
-        for axis, tip, colour in zip(
-            "xyz", np.eye(3), ("#ff4040", "#40d040", "#4080ff"), strict=True
-        ):
-            ends = pose.apply(np.outer([0.0, 100.0 * unit], tip))
-            drawn.append(markers.line(f"{axis} {name}", FRAME, ends, colour + alpha, 2.0 * unit))
-    return drawn
+    now, ahead = (history[topic][-1].pose for topic in (topics.TARGET, topics.PREDICTED_TARGET))
+    length = 100.0 * unit_of(scenario)
+    return [
+        *markers.axes("now", FRAME, now, "ff", length),
+        *markers.axes("ahead", FRAME, ahead, "50", length),
+    ]
 
 
 DRAWINGS = (

@@ -1,0 +1,84 @@
+"""Scores and views of an attitude manoeuvre."""
+
+import math
+
+import numpy as np
+import plotly.graph_objects as go
+from scipy.spatial.transform import Rotation
+
+from proxnav.analysis import plots
+from proxnav.analysis.log import Log
+from proxnav.analysis.scoring import ErrorSeries, Score, compare, innovation_series, nees
+from proxnav.analysis.track import Track
+from proxnav.arrays import Array
+from proxnav.geometry.planes import angles_between
+from proxnav.messages import NANOSECONDS, topics
+from proxnav.scenarios.attitude import AttitudeScenario
+
+SETTLED_DEG, STOPPED_DEG_S = 1.0, 0.05
+
+
+def score(scenario: AttitudeScenario, log: Log) -> Score:
+    """`pointing_deg` is the true error from the goal. The NEES is of the attitude."""
+    if not (log[topics.ESTIMATE] and log[topics.TRUTH]):
+        return Score()
+    estimate, truth = Track.of(log[topics.ESTIMATE]), Track.of(log[topics.TRUTH])
+    errors = compare(estimate, truth).errors
+    result = Score(
+        {name: errors[name] for name in ("attitude_deg", "rate_deg_s") if name in errors}
+    )
+    if turn := errors.get("attitude_deg"):
+        covariance = estimate[np.isin(estimate.time_s, turn.time_s)].pose_covariance[:, 3:, 3:]
+        result.nees = nees(turn.time_s, np.radians(turn.error), covariance)
+    result.nis = innovation_series(
+        log.rows(topics.INNOVATIONS), topics.INNOVATION_SENSORS, estimate.stamps[0]
+    )
+
+    pointing = np.degrees(_pointing(scenario, truth))
+    result.errors["pointing_deg"] = ErrorSeries(truth.time_s, pointing[:, None])
+    result.figures |= _time_within("settle_s", truth.time_s, pointing < SETTLED_DEG)
+    if momentum := math.hypot(*scenario.start()["rate"] * scenario.spacecraft.inertia_kg_m2):
+        slow = np.degrees(np.linalg.norm(truth.rate, axis=1)) < STOPPED_DEG_S
+        result.figures["momentum_limit_s"] = momentum / (
+            math.sqrt(3) * scenario.actuators.max_torque_n_m
+        )
+        if slow.any():
+            result.figures["stop_s"] = float(truth.time_s[slow.argmax()])
+    if torques := log.rows(topics.TRUTH_TORQUE):
+        result.figures["largest_torque_n_m"] = float(
+            np.abs([torques[axis] for axis in "xyz"]).max()
+        )
+    return result
+
+
+def _pointing(scenario: AttitudeScenario, truth: Track) -> Array:
+    if scenario.goal is None:
+        return angles_between(truth.attitude.apply([1.0, 0.0, 0.0]), -truth.position)
+    return np.asarray((Rotation.from_matrix(scenario.goal).inv() * truth.attitude).magnitude())
+
+
+def _time_within(name: str, time_s: Array, within: np.ndarray) -> dict[str, float]:
+    """From when it holds to the end. Nothing, if it does not hold then."""
+    lasting = np.logical_and.accumulate(within[::-1])[::-1]
+    return {name: float(time_s[lasting.argmax()])} if lasting[-1] else {}
+
+
+def views(scenario: AttitudeScenario, log: Log) -> dict[str, go.Figure]:
+    figures = {}
+    if log[topics.ESTIMATE]:
+        estimate = Track.of(log[topics.ESTIMATE])
+        rates = np.degrees(estimate.attitude.inv().apply(estimate.rate))
+        figures["Rate"] = _by_axis(estimate.time_s, rates, "degrees a second")
+    if torques := log.rows(topics.TRUTH_TORQUE):
+        time_s = (torques["stamp"] - torques["stamp"][0]) / NANOSECONDS
+        figures["Commanded torque"] = _by_axis(
+            time_s, np.column_stack([torques[a] for a in "xyz"]), "N·m"
+        )
+    return figures
+
+
+def _by_axis(time_s: Array, values: Array, title: str) -> go.Figure:
+    time, unit = plots.time_axis(time_s)
+    pens = zip(values.T, "xyz", ("#cc3311", plots.BOUND, plots.INK), strict=True)
+    figure = go.Figure([plots.curve(time, *pen) for pen in pens])
+    return plots.styled(figure.update_xaxes(title=unit).update_yaxes(title=title), 300)

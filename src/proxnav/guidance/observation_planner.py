@@ -1,0 +1,140 @@
+"""The planner node of the cruise: which of the Sun and the planets to look at next."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from proxnav.arrays import Array
+from proxnav.component import Component, Inbox, Outbox
+from proxnav.geometry import so3, so3_batch
+from proxnav.guidance.looks import Eyes, Look, worth
+from proxnav.messages import NANOSECONDS, Attitude, Table, nanoseconds, topics
+from proxnav.physics.celestial import Sky
+from proxnav.physics.heliocentric import Flight
+from proxnav.settings import NonNegative, Positive, Settings, Whole
+
+_ROLLS = np.arange(12) * np.pi / 6
+_DISCOUNT = 0.7
+
+
+class ObservationPlannerSettings(Settings):
+    """The planner."""
+
+    agent: Literal["none", "random", "engineering", "active", "value_iteration"] = "none"
+    """`none` holds the attitude. docs/cruise.md describes the others."""
+    fixation_s: Positive = 449_280.0
+    """How long each look is kept."""
+    turn_cost: NonNegative = 0.005
+    """A turn of one radian must cut the mean square error by this share, to be worth making."""
+    horizon: Whole = Field(6, ge=1, le=50)
+    """How many looks `value_iteration` plans ahead."""
+
+
+class _Stage(NamedTuple):
+    """The attitudes that can be held through one fixation, each with its look and its worth."""
+
+    looks: list[Look]
+    attitudes: Array
+    rewards: Array
+
+
+class ObservationPlanner(Component):
+    """Chooses a look for each fixation, and follows its bodies from step to step."""
+
+    inputs = (topics.ESTIMATE, topics.ORBIT_COVARIANCE)
+    outputs = (topics.ATTITUDE_GOAL, topics.LOOKS)
+
+    def __init__(
+        self,
+        settings: ObservationPlannerSettings,
+        eyes: Eyes,
+        models: tuple[Flight, Sky, float],
+        step_s: float,
+        random: np.random.Generator,
+    ) -> None:
+        """`models` ends with the spacecraft's mass."""
+        self._settings, self._eyes, self._step_s, self._random = settings, eyes, step_s, random
+        self._flight, self._sky, self._mass = models
+        self._look, self._fixation = Look(False, 0), range(0)
+        self._first: int | None = None
+
+    def step(self, stamp: int, inbox: Inbox) -> Outbox:
+        estimate, table = inbox.latest(topics.ESTIMATE), inbox.latest(topics.ORBIT_COVARIANCE)
+        if estimate is None or table is None:
+            return {}
+        self._first = min(estimate.stamp, estimate.stamp if self._first is None else self._first)
+        stamp, attitude, chosen = estimate.stamp, estimate.pose.rotation, []
+        time_s = (stamp - self._first) / NANOSECONDS
+        state = np.concatenate([estimate.position, attitude @ estimate.velocity])
+        if stamp not in self._fixation:
+            self._fixation = range(stamp, stamp + nanoseconds(self._settings.fixation_s))
+            covariance = table.stacked("x", "y", "z", "vx", "vy", "vz")
+            self._look, self._goal = self._choose(state, covariance, time_s, attitude)
+            chosen = [*self._look]
+        # The next sights are taken a step from now.
+        directions = self._sky.directions(
+            state[:3] + state[3:] * self._step_s, time_s + self._step_s
+        )[0]
+        self._goal = so3.renormalised(self._eyes.aim(self._look, directions, self._goal))
+        return {
+            topics.ATTITUDE_GOAL: Attitude(stamp, "world", so3.to_xyzw(self._goal)),
+            topics.LOOKS: Table.from_rows(stamp, "", "sun planet", chosen),
+        }
+
+    def _choose(
+        self, state: Array, covariance: Array, time_s: float, attitude: Array
+    ) -> tuple[Look, Array]:
+        agent = self._settings.agent
+        if agent in ("random", "engineering"):
+            looks = self._eyes.looks(*self._sky.directions(state[:3], time_s))
+            planets = [look for look in looks if not look.sun]
+            if not (planets and self._look.sun):
+                return looks[0], attitude
+            return planets[
+                self._random.integers(len(planets)) if agent == "random" else 0
+            ], attitude
+
+        stages = []
+        for _ in range(self._settings.horizon if agent == "value_iteration" else 1):
+            end_s = time_s + self._settings.fixation_s
+            end = self._flight.fly(state[None], time_s, end_s, self._mass)[0]
+            stages.append(self._stage((state, end), (time_s, end_s), covariance, attitude))
+            state, time_s = end, end_s
+        best = self._first_of_best_sequence(stages, attitude)
+        return stages[0].looks[best], stages[0].attitudes[best]
+
+    def _stage(
+        self,
+        ends: tuple[Array, Array],
+        times_s: tuple[float, float],
+        covariance: Array,
+        attitude: Array,
+    ) -> _Stage:
+        eyes, steps = self._eyes, (times_s[1] - times_s[0]) / self._step_s
+        skies = [self._sky.directions(end[:3], t) for end, t in zip(ends, times_s, strict=True)]
+        looks, attitudes, rewards, lasting = [], [], [], eyes.looks(*skies[1])
+        for look in (look for look in eyes.looks(*skies[0]) if look in lasting):
+            boresight = (eyes.sun if look.sun else eyes.planet).boresight
+            rolls = np.outer(_ROLLS[:1] if look.sun and look.planet else _ROLLS, boresight)
+            information = sum(
+                eyes.information(look, end, *sky) for end, sky in zip(ends, skies, strict=True)
+            )
+            looks += len(rolls) * [look]
+            attitudes.append(so3_batch.plus(eyes.aim(look, skies[0][0], attitude), rolls))
+            rewards += len(rolls) * [
+                worth(np.asarray(information) * steps / 2, covariance, ends[0])
+            ]
+        return _Stage(looks, np.concatenate(attitudes), np.array(rewards))
+
+    def _first_of_best_sequence(self, stages: list[_Stage], attitude: Array) -> int:
+        """Value iteration, backwards through time (Nakath et al. 2016). One stage is greedy."""
+        values = stages[-1].rewards
+        for earlier, later in zip(stages[-2::-1], stages[:0:-1], strict=True):
+            onward = values - self._turn_costs(earlier.attitudes, later.attitudes)
+            values = earlier.rewards + _DISCOUNT * onward.max(axis=1)
+        return int(np.argmax(values - self._turn_costs(attitude[None], stages[0].attitudes)[0]))
+
+    def _turn_costs(self, starts: Array, ends: Array) -> Array:
+        traces = starts.reshape(-1, 9) @ ends.reshape(-1, 9).T
+        return self._settings.turn_cost * np.arccos(((traces - 1) / 2).clip(-1, 1))

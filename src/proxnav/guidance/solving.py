@@ -1,0 +1,11 @@
+"""Calling IPOPT."""
+
+from typing import Any
+
+
+def solve(solver: Any, **arguments: Any) -> dict[str, Any] | None:
+    """The solution, or `None` if none was found."""
+    found, outcome = solver(**arguments), solver.stats()
+    if outcome["return_status"] == "NonIpopt_Exception_Thrown":
+        raise KeyboardInterrupt  # CasADi catches Ctrl-C, and this is its only trace.
+    return dict(found) if outcome["success"] else None

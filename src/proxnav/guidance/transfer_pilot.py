@@ -1,0 +1,120 @@
+"""The node that plans a transfer at the start, and aims each burn from the estimate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxnav.arrays import Array
+from proxnav.component import Component, Inbox, Outbox
+from proxnav.errors import RunError
+from proxnav.guidance.transfer import Transfer, optimal_transfer
+from proxnav.messages import NANOSECONDS, Table, topics
+from proxnav.physics.heliocentric import Flight
+from proxnav.physics.rocket import STANDARD_GRAVITY_M_S2, mass_after
+
+_TRIMS = 0.5, 0.9
+"""Small corrections, at these shares of the last arc, take out the burns' own errors."""
+_RESERVE_SHARE = 0.03
+"""Of the propellant: kept for those, and for the planets' pull."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mission:
+    """The asteroid's state at the first stamp, and what binds the way there."""
+
+    target: Array
+    latest_s: float
+    time_weight: float
+    mass: float
+    propellant_fraction: float
+    specific_impulse: float
+
+    def target_at(self, flight: Flight, time_s: float) -> Array:
+        return flight.fly(self.target[None], 0.0, time_s, math.inf)[0]
+
+
+class TransferPilot(Component):
+    """A burn is commanded in the step before it is due."""
+
+    inputs = (topics.ESTIMATE,)
+    outputs = (topics.BURN, topics.TRANSFER)
+
+    def __init__(self, mission: Mission, flight: Flight, step_s: float) -> None:
+        self._mission, self._flight, self._step_s, self._mass = (
+            mission,
+            flight,
+            step_s,
+            mission.mass,
+        )
+        self._first: int | None = None
+        self._due: list[tuple[float, Array, float, Array]] = []
+        """For each burn: its time and first guess; and when and where it is to bring the craft."""
+
+    def step(self, stamp: int, inbox: Inbox) -> Outbox:
+        estimate = inbox.latest(topics.ESTIMATE)
+        if estimate is None:
+            return {}
+        state = np.concatenate([estimate.position, estimate.pose.rotation @ estimate.velocity])
+        outbox: Outbox = {}
+        if self._first is None:
+            self._first, plan = estimate.stamp, self._plan(state)
+            rows = np.column_stack([plan.times_s, plan.positions, plan.burns])
+            outbox[topics.TRANSFER] = Table.from_rows(
+                estimate.stamp, "world", "time x y z vx vy vz", rows
+            )
+        began = time_s = (estimate.stamp - self._first) / NANOSECONDS
+        burns = []
+        while self._due and self._due[0][0] < began + self._step_s:
+            burn_s, *aim = self._due.pop(0)
+            state, time_s = (
+                self._flight.fly(state[None], time_s, burn_s, self._mass)[0],
+                max(burn_s, time_s),
+            )
+            burn = self._aimed(state, time_s, *aim) if self._due else self._arrival[3:] - state[3:]
+            state = state + np.concatenate([np.zeros(3), burn])
+            self._mass = mass_after(self._mass, math.hypot(*burn), self._mission.specific_impulse)
+            burns.append([time_s - began, *burn])
+        return outbox | {topics.BURN: Table.from_rows(estimate.stamp, "world", "time x y z", burns)}
+
+    def _plan(self, state: Array) -> Transfer:
+        mission = self._mission
+        exhaust = mission.specific_impulse * STANDARD_GRAVITY_M_S2
+        usable = mission.propellant_fraction * (1 - _RESERVE_SHARE)
+        plan = optimal_transfer(
+            state, mission.target, mission.latest_s, exhaust, usable, mission.time_weight
+        )
+        if plan is None:
+            raise RunError(
+                "no transfer reaches the asteroid with this propellant before the run ends. "
+                "Raise duration_s or spacecraft.propellant_fraction, or change transfer.orbit."
+            )
+        (first, middle, last), still = plan.times_s.tolist(), np.zeros(3)
+        self._arrival = mission.target_at(self._flight, last)
+        # The planets move both bodies much alike, so the way point moves as the asteroid has.
+        unperturbed = plan.positions[2]
+        shift = (self._arrival[:3] - unperturbed) * (middle / last) ** 2
+        self._due = [
+            (first, plan.burns[0], middle, plan.positions[1] + shift),
+            (middle, plan.burns[1], last, self._arrival[:3]),
+            *((middle + s * (last - middle), still, last, self._arrival[:3]) for s in _TRIMS),
+            (last, still, last, still),
+        ]
+        return plan
+
+    def _aimed(
+        self, state: Array, time_s: float, burn: Array, until_s: float, goal: Array
+    ) -> Array:
+        """Newton's method on the burn, to be at the goal on time."""
+        probes = np.zeros((4, 6))
+        probes[1:, 3:] = 0.01 * np.eye(3)
+        for _ in range(8):
+            mass = mass_after(self._mass, math.hypot(*burn), self._mission.specific_impulse)
+            starts = state + probes + np.concatenate([np.zeros(3), burn])
+            ends = self._flight.fly(starts, time_s, until_s, mass)[:, :3]
+            # Half an orbit on, nothing done here moves the craft out of its plane.
+            change = np.linalg.lstsq((ends[1:] - ends[0]).T / 0.01, goal - ends[0], rcond=1e-2)[0]
+            burn = burn + change
+            if math.hypot(*change) < 1e-4:
+                break
+        return burn

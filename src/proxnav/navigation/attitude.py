@@ -1,0 +1,140 @@
+"""The estimator node of `attitude_manoeuvres`: attitude and rate, however fast the body turns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxnav.arrays import Array
+from proxnav.component import AnyTopic, Outbox
+from proxnav.filters.ekf import Gaussian, Measurement
+from proxnav.filters.linearisation import propagate, tangent
+from proxnav.filters.noise import white_acceleration
+from proxnav.filters.state import Samples
+from proxnav.geometry import so3
+from proxnav.geometry.pose import Pose
+from proxnav.messages import NANOSECONDS, Attitude, Imu, Message, Odometry, Vector, topics
+from proxnav.navigation.intake import Mountings, is_sound
+from proxnav.navigation.sequential import SequentialEstimator
+from proxnav.physics.tumbling import Orbit, turn
+
+_GATE = 40.0
+_PATIENCE = 3
+"""After this many of a sensor's readings in a row are refused, the filter is taken to be wrong."""
+
+
+@dataclass(frozen=True, eq=False)
+class AttitudeKnowledge:
+    """All that the estimator is told. `guess` has the blocks `attitude` and `rate`."""
+
+    step: int
+    guess: Gaussian
+    orbit: Orbit
+    inertia: Array
+    max_torque: float
+    torque_sigma: float
+    torque_sigma_fraction: float
+    gyro_sigma: float
+    star_covariance: Array
+    mountings: Mapping[str, Pose]
+
+
+class AttitudeEstimator(SequentialEstimator):
+    """A ⊞ EKF on Euler's equations and the commanded torque. The orbit is taken as known.
+
+    The gyro gives a mean over its interval, so the state carries the mean rate of the last step.
+    """
+
+    inputs = (topics.STAR_TRACKER, topics.IMU)
+    optional_inputs = (topics.TORQUE,)
+    outputs = (topics.ESTIMATE, topics.INNOVATIONS)
+    measurements = (topics.IMU, topics.STAR_TRACKER, topics.TORQUE)
+
+    def __init__(self, known: AttitudeKnowledge) -> None:
+        super().__init__(known.step)
+        self._known, self._mountings = known, Mountings(known.mountings)
+
+    def begin(self, stamp: int) -> None:
+        guess = self._known.guess
+        copy = np.vstack([np.eye(6), np.eye(6)[3:]])
+        mean = guess.extended("mean_rate", guess.mean["rate"], 0.0).mean
+        self._belief = guess.predict(mean, copy, np.zeros((9, 9)))
+        self._first = self._now = self._began = self._gyro_stamp = stamp
+        self._torque: Array | None = None
+        self._refusals = {"imu": 0, "star_tracker": 0}
+
+    def take(self, topic: AnyTopic, message: Message) -> None:
+        known = self._known
+        if not is_sound(message):
+            self.counts[f"{topic.name}: no reading"] += 1
+        elif message.stamp < self._now:
+            self.counts[f"{topic.name}: too late"] += 1
+        else:
+            self._advance(message.stamp)
+            state = self._belief.mean
+            if isinstance(message, Vector):
+                self._torque = message.xyz.clip(-known.max_torque, known.max_torque)
+            elif isinstance(message, Attitude):
+                miss = so3.minus(so3.from_xyzw(message.xyzw), state["attitude"])
+                self._correct("star_tracker", "attitude", miss, known.star_covariance)
+            elif isinstance(message, Imu):
+                self._feel(message)
+
+    def _feel(self, message: Imu) -> None:
+        """Where other messages have cut its interval, the last part's mean is not the whole's."""
+        state, axes = self._belief.mean, self._mountings.body_from(message.frame, "imu").rotation
+        parts = (self._began - self._gyro_stamp) / max(self._now - self._began, 1)
+        change = 2 * parts * (state["rate"] - state["mean_rate"])
+        noise, self._gyro_stamp = (
+            (self._known.gyro_sigma**2 + change @ change) * np.eye(3),
+            self._now,
+        )
+        self._correct("imu", "mean_rate", axes @ message.rate - state["mean_rate"], noise)
+
+    def report(self, stamp: int) -> Outbox:
+        self._advance(stamp)
+        belief, orbit, time_s = self._belief, self._known.orbit, (stamp - self._first) / NANOSECONDS
+        attitude, pose, twist = belief.mean["attitude"], np.zeros((6, 6)), np.zeros((6, 6))
+        pose[3:, 3:], twist[3:, 3:] = (
+            attitude @ belief.marginal("attitude") @ attitude.T,
+            belief.marginal("rate"),
+        )
+        motion = so3.to_xyzw(attitude), orbit.velocity(time_s) @ attitude, belief.mean["rate"]
+        return {
+            topics.ESTIMATE: Odometry(
+                stamp, "world", "base_link", orbit.position(time_s), *motion, pose, twist
+            )
+        }
+
+    def _advance(self, stamp: int) -> None:
+        if stamp <= self._now:
+            return
+        known, noise = self._known, np.zeros((9, 9))
+        span_s = (self._now - self._first) / NANOSECONDS, (stamp - self._first) / NANOSECONDS
+        torque = np.zeros(3) if self._torque is None else self._torque
+        unknown = known.max_torque / 2 if self._torque is None else known.torque_sigma + 1e-9
+        sigmas = np.hypot(unknown, known.torque_sigma_fraction * torque) / known.inertia.diagonal()
+        noise[:6, :6] = white_acceleration(
+            np.diag(sigmas**2) * known.step / NANOSECONDS, span_s[1] - span_s[0]
+        )
+
+        def dynamics(samples: Samples) -> Samples:
+            return turn(known.orbit, samples, known.inertia, span_s, torque)
+
+        self._belief = propagate(self._belief, dynamics, noise, tangent)
+        self._began, self._now = self._now, stamp
+
+    def _correct(self, sensor: str, block: str, miss: Array, noise: Array) -> None:
+        belief = self._belief
+        measurement = Measurement(miss, belief.mean.columns(**{block: np.eye(3)}), noise)
+        nis = belief.nis(measurement)
+        self._refusals[sensor] = 0 if nis < _GATE else self._refusals[sensor] + 1
+        self.note(sensor, nis, 3, nis < _GATE)
+        if self._refusals[sensor] >= _PATIENCE:
+            self.counts[f"filter widened to agree with {sensor}"] += 1
+            turned = miss @ miss * (NANOSECONDS / self._known.step) ** (2 * (block == "attitude"))
+            belief = belief.widened(**{"rate": turned, block: miss @ miss})
+        elif self._refusals[sensor]:
+            self.counts[f"{sensor} contradicts the filter"] += 1
+            return
+        self._belief = belief.update(measurement)

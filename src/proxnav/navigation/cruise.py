@@ -1,0 +1,213 @@
+"""The estimator node of the cruise (Nakath, Clemens and Schill, sections II and III)."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+from scipy.special import chdtrc
+
+from proxnav.arrays import Array
+from proxnav.component import AnyTopic, Inbox, Outbox
+from proxnav.filters.ekf import Gaussian
+from proxnav.filters.family import Kind, new_filter
+from proxnav.filters.noise import white_acceleration
+from proxnav.filters.state import Samples
+from proxnav.geometry import so3, so3_batch
+from proxnav.geometry.pose import Pose
+from proxnav.messages import NANOSECONDS, Attitude, Imu, Message, Odometry, Table, topics
+from proxnav.navigation.intake import Mountings, is_sound, readings
+from proxnav.navigation.sequential import SequentialEstimator
+from proxnav.physics.celestial import SIGMA, VALUE, Sky
+from proxnav.physics.heliocentric import Flight
+from proxnav.physics.rocket import mass_after
+from proxnav.physics.sight_tables import LAYOUTS, sights_of
+from proxnav.settings import Settings, Whole
+
+_UNLIKELY = 1e-7
+"""A sensor's readings are refused if they are less likely than this."""
+_PATIENCE = 4
+"""After so many steps in a row with all sights refused, the filter is taken to be wrong."""
+_CONING_SHARE, _MOST_TURN_SIGMA_RAD = 0.3, 0.5
+"""A mean rate does not quite give the turn of a slew. The error goes with the turn's square."""
+
+
+class CruiseEstimatorSettings(Settings):
+    """The estimator."""
+
+    filter: Kind = "ukf"
+    """`ekf`, `ukf` or `particle`, on the same state and the same models."""
+    particles: Whole = Field(500, ge=20, le=100_000)
+    """For `particle`."""
+
+
+@dataclass(frozen=True, eq=False)
+class CruiseKnowledge:
+    """All that the estimator is told. `guess` has the blocks `orbit` and `attitude`."""
+
+    step: int
+    guess: Gaussian
+    flight: Flight
+    sky: Sky
+    mass: float
+    specific_impulse: float
+    burn_sigma_fraction: float
+    disturbance_density: float
+    gyro_sigma: float
+    star_covariance: Array
+    mountings: Mapping[str, Pose]
+    noise_scale: float
+
+
+class CruiseEstimator(SequentialEstimator):
+    """The readings of one stamp are used together. One that comes later than that is dropped."""
+
+    inputs = tuple(LAYOUTS)
+    optional_inputs = (topics.STAR_TRACKER, topics.IMU, topics.BURN, topics.MOUNTINGS)
+    outputs = (topics.ESTIMATE, topics.ORBIT_COVARIANCE, topics.INNOVATIONS)
+    measurements = (topics.BURN, topics.IMU, topics.STAR_TRACKER, *LAYOUTS)
+
+    def __init__(
+        self, settings: CruiseEstimatorSettings, known: CruiseKnowledge, random: np.random.Generator
+    ) -> None:
+        super().__init__(known.step)
+        self._settings, self._known, self._random = settings, known, random
+        self._mountings = Mountings(known.mountings)
+
+    def step(self, stamp: int, inbox: Inbox) -> Outbox:
+        self._mountings.learn(inbox[topics.MOUNTINGS])
+        return super().step(stamp, inbox)
+
+    def begin(self, stamp: int) -> None:
+        settings, known = self._settings, self._known
+        self._filter = new_filter(settings.filter, known.guess, settings.particles, self._random)
+        self._first, self._time_s, self._mass, self._refusals = stamp, 0.0, known.mass, 0
+        self._rate: Array = np.zeros(3)
+        self._gyro_s = -math.inf
+        self._burns: list[tuple[float, Array]] = []
+        self._star: Array | None = None
+        self._sights: dict[str, list[Array]] = {}
+
+    def take(self, topic: AnyTopic, message: Message) -> None:
+        time_s = (message.stamp - self._first) / NANOSECONDS
+        if isinstance(message, Table) and topic == topics.BURN:
+            rows = readings(message, "time x y z", topic, self.counts)
+            self._burns = sorted(
+                [*self._burns, *((time_s + r[0], r[1:]) for r in rows)], key=lambda b: b[0]
+            )
+        elif not is_sound(message):
+            self.counts[f"{topic.name}: no reading"] += 1
+        elif time_s < self._time_s:
+            self.counts[f"{topic.name}: too late"] += 1
+        else:
+            if isinstance(message, Imu):
+                axes = self._mountings.body_from(message.frame, "imu").rotation
+                self._rate, self._gyro_s = axes @ message.rate, time_s
+            self._advance(time_s)
+            if isinstance(message, Attitude):
+                self._star = so3.from_xyzw(message.xyzw)
+            elif isinstance(message, Table) and len(message):
+                self._keep(topic, message)
+
+    def _keep(self, topic: AnyTopic, table: Table) -> None:
+        key = next(key for key in LAYOUTS if key == topic)
+        rows = sights_of(key, readings(table, LAYOUTS[key][1], topic, self.counts))
+        if len(rows) < len(table):
+            self.counts[f"{topic.name}: a row has no known body or no sigma"] += len(table) - len(
+                rows
+            )
+        if len(rows):
+            self._sights.setdefault(topic.name.partition("/")[0], []).append(rows)
+
+    def report(self, stamp: int) -> Outbox:
+        self._advance((stamp - self._first) / NANOSECONDS)
+        self._correct()
+        belief, pose, twist = self._filter.belief, np.zeros((6, 6)), np.zeros((6, 6))
+        (position, velocity), turn = belief.mean["orbit"].reshape(2, 3), belief.mean["attitude"]
+        orbit = belief.marginal("orbit")
+        pose[:3, :3], pose[3:, 3:] = orbit[:3, :3], turn @ belief.marginal("attitude") @ turn.T
+        twist[:3, :3] = turn.T @ orbit[3:, 3:] @ turn
+        # The gyro gives the mean over the step, which says little of the rate at its end.
+        twist[3:, 3:] = (self._known.gyro_sigma**2 + self._rate @ self._rate) * np.eye(3)
+        motion = position, so3.to_xyzw(turn), velocity @ turn, self._rate
+        return {
+            topics.ESTIMATE: Odometry(stamp, "world", "base_link", *motion, pose, twist),
+            topics.ORBIT_COVARIANCE: Table.from_rows(stamp, "world", "x y z vx vy vz", orbit),
+        }
+
+    def _advance(self, time_s: float) -> None:
+        if time_s <= self._time_s:
+            return
+        self._correct()
+        while self._burns and self._burns[0][0] < time_s:
+            self._predict(*self._burns.pop(0))
+        self._predict(time_s, np.zeros(3))
+
+    def _predict(self, time_s: float, burn: Array) -> None:
+        """Coast to a time, and burn there."""
+        known, start_s, mass = self._known, self._time_s, self._mass
+        dt, size = max(time_s - start_s, 0.0), math.hypot(*burn)
+        turn = self._rate * dt * (time_s <= self._gyro_s)
+        turned, kick = so3.exp(turn), np.concatenate([np.zeros(3), burn])
+
+        def dynamics(samples: Samples) -> Samples:
+            orbits = known.flight.fly(samples["orbit"], start_s, time_s, mass)
+            return {"orbit": orbits + kick, "attitude": samples["attitude"] @ turned}
+
+        sigma = math.hypot(known.gyro_sigma * dt, _CONING_SHARE * turn @ turn)
+        if time_s > self._gyro_s:
+            sigma = _MOST_TURN_SIGMA_RAD
+        room = math.pi**2 / 9 - self._filter.belief.marginal("attitude").trace() / 3
+        wander = min(min(sigma, _MOST_TURN_SIGMA_RAD) ** 2, max(room, 0.0))
+        noise = np.diag(np.repeat([0.0, (known.burn_sigma_fraction * size) ** 2, wander], 3))
+        noise[:6, :6] += white_acceleration(known.disturbance_density * np.eye(3), dt)
+        self._filter.predict(dynamics, noise)
+        self._time_s, self._mass = start_s + dt, mass_after(mass, size, known.specific_impulse)
+
+    def _correct(self) -> None:
+        star, self._star, sights, self._sights = self._star, None, self._sights, {}
+        if star is None and not sights:
+            return
+        rows = np.concatenate(
+            [np.empty((0, 7)), *(part for own in sights.values() for part in own)]
+        )
+        sizes = {name: sum(map(len, own)) for name, own in sights.items()}
+        noise = np.diag(np.append(self._known.noise_scale * rows[:, SIGMA], np.zeros(3)) ** 2)
+        noise[-3:, -3:], sizes["star_tracker"] = self._known.star_covariance, 3 * (star is not None)
+        reference = self._filter.belief.mean["attitude"] if star is None else star
+
+        def misfits(samples: Samples) -> Array:
+            expected = self._known.sky.expected(samples["orbit"], self._time_s, rows)
+            return np.hstack(
+                [expected - rows[:, VALUE], so3_batch.minus(samples["attitude"], reference)]
+            )
+
+        whole = self._filter.line(misfits).measurement(np.zeros(len(noise)), noise)
+        spread = self._filter.belief.project(whole.jacobian) + whole.noise
+        kept = self._gate(sizes, whole.innovation, spread)
+        if kept.any():
+            self._filter.update(lambda samples: misfits(samples)[:, kept], whole.rows(kept))
+        if len(rows):
+            self._refusals = 0 if kept[:-3].any() else self._refusals + 1
+        self._doubt(orbit=self._refusals >= _PATIENCE, attitude=star is not None and not kept[-1])
+
+    def _gate(self, sizes: dict[str, int], innovation: Array, spread: Array) -> np.ndarray:
+        kept, first = np.zeros(len(innovation), bool), 0
+        for sensor, size in sizes.items():
+            if size:
+                own, first = slice(first, first + size), first + size
+                nis = float(innovation[own] @ np.linalg.solve(spread[own, own], innovation[own]))
+                kept[own] = accepted = bool(chdtrc(size, nis) > _UNLIKELY)
+                self.note(sensor, nis, size, accepted)
+                if not accepted:
+                    self.counts[f"{sensor} contradicts the filter"] += 1
+        return kept
+
+    def _doubt(self, orbit: bool, attitude: bool) -> None:
+        """Widen the belief, so that readings that go on agreeing with each other are let in."""
+        if orbit or attitude:
+            noise = np.zeros((9, 9))
+            noise[:6, :6] = orbit * 9 * np.diag(self._filter.belief.marginal("orbit").diagonal())
+            noise[6:, 6:] = attitude * _MOST_TURN_SIGMA_RAD**2 * np.eye(3)
+            self._filter.predict(lambda _: {}, noise)

@@ -1,0 +1,97 @@
+"""What the Sun and planets look like from a spacecraft (González Peytaví et al. 2015, III.II).
+
+A *sight* is a row of kind, body, a star's unit vector, the value read, and its σ.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxnav.arrays import Array, kernel
+from proxnav.physics.solar_system import BEACONS, GMS_M3_S2, RADII_M, RADIUS_SIGMAS_M, Ephemeris
+from proxnav.physics.sun import LIGHT_M_S
+
+ANGLE, CHORD, DOPPLER = range(3)
+VALUE, SIGMA = 5, 6
+
+
+def sights(
+    kind: int, bodies: np.ndarray | int, sigmas: Array | float, stars: Array | None = None
+) -> Array:
+    """With no values yet."""
+    rows = np.zeros((np.size(bodies) if stars is None else len(stars), 7))
+    rows[:, 0], rows[:, 1], rows[:, SIGMA] = kind, bodies, sigmas
+    rows[:, 2:5] = 0.0 if stars is None else stars
+    return rows
+
+
+def beacons(directions: Array, distances: Array, sun_exclusion: float) -> np.ndarray:
+    """The planets that are far enough from the Sun to be seen, from the widest chord down."""
+    clear = BEACONS[directions[BEACONS] @ directions[0] < math.cos(sun_exclusion)]
+    return clear[np.argsort(distances[clear] / RADII_M[clear])]
+
+
+def chord_sigmas(centroid_sigma: float, bodies: np.ndarray, distances: Array) -> Array:
+    """The camera's error, and the radius's. The paper's equation adds an angle to a length."""
+    return np.hypot(centroid_sigma, RADIUS_SIGMAS_M[bodies] / distances)
+
+
+@dataclass(frozen=True)
+class Sky:
+    """Each effect is some tens of microradians, far above the noise."""
+
+    ephemeris: Ephemeris
+    light_time: bool
+    aberration: bool
+
+    def expected(self, states: Array, time_s: float, rows: Array) -> Array:
+        """The value of each sight from each state."""
+        slowness = self.light_time / LIGHT_M_S, self.aberration / LIGHT_M_S
+        bodies = self.ephemeris.bodies(time_s)
+        return _expected(states, bodies, RADII_M, GMS_M3_S2[0], rows, *slowness)
+
+    def directions(self, position: Array, time_s: float) -> tuple[Array, Array]:
+        """The geometric unit vector to each body, and its distance."""
+        lines = self.ephemeris.bodies(time_s)[:, :3] - position
+        distances = np.sqrt((lines * lines).sum(axis=1))
+        return lines / distances[:, None], distances
+
+
+@kernel
+def _expected(
+    states: Array, bodies: Array, radii: Array, gm: float, rows: Array, delay: float, drift: float
+) -> Array:
+    """`delay` and `drift` are the inverse of the speed of light, or zero."""
+    values, line = np.empty((len(states), len(rows))), np.empty(3)
+    for n in range(len(states)):
+        for k in range(len(rows)):
+            b = int(rows[k, 1])
+            fall = (
+                gm / (bodies[b, 0] ** 2 + bodies[b, 1] ** 2 + bodies[b, 2] ** 2) ** 1.5
+                if b
+                else 0.0
+            )
+            distance = 0.0
+            for _ in range(3):
+                age = distance * delay
+                for i in range(3):
+                    earlier = bodies[b, i] * (1 - fall * age**2 / 2) - bodies[b, 3 + i] * age
+                    line[i] = earlier - states[n, i]
+                distance = math.sqrt(line[0] ** 2 + line[1] ** 2 + line[2] ** 2)
+            if rows[k, 0] == CHORD:
+                values[n, k] = math.atan(radii[b] / distance)
+                continue
+            closing = dot = across = 0.0
+            for i in range(3):
+                closing += line[i] * states[n, 3 + i] / distance
+            for i in range(3):
+                line[i] = line[i] / distance + drift * states[n, 3 + i]
+            for i in range(3):
+                one, two = (i + 1) % 3, (i + 2) % 3
+                star_one = rows[k, 2 + one] + drift * states[n, 3 + one]
+                star_two = rows[k, 2 + two] + drift * states[n, 3 + two]
+                dot += line[one] * star_one
+                across += (line[one] * star_two - line[two] * star_one) ** 2
+            values[n, k] = -closing if rows[k, 0] == DOPPLER else math.atan2(math.sqrt(across), dot)
+    return values

@@ -1,0 +1,36 @@
+"""Sights to and from the tables of the celestial sensors."""
+
+import numpy as np
+
+from proxnav.arrays import Array
+from proxnav.messages import Table, topics
+from proxnav.messages.topics import Topic
+from proxnav.physics.celestial import ANGLE, CHORD, DOPPLER, SIGMA
+from proxnav.physics.solar_system import NAIF_SUN, body_of_naif
+
+_ANGLES = ANGLE, "body star_x star_y star_z angle sigma", [1, 2, 3, 4, 5, 6]
+LAYOUTS = {
+    topics.SUN_ANGLES: _ANGLES,
+    topics.DOPPLER: (DOPPLER, "range_rate sigma", [5, 6]),
+    topics.PLANET_ANGLES: _ANGLES,
+    topics.CHORDS: (CHORD, "body angle sigma", [1, 5, 6]),
+}
+"""For each topic: the kind of its sights, its fields, and their columns in a sight."""
+
+
+def table_of(topic: Topic[Table], stamp: int, sights: Array) -> Table:
+    _, names, columns = LAYOUTS[topic]
+    rows = sights[:, columns]
+    if columns[0] == 1:
+        rows[rows[:, 0] == 0, 0] = NAIF_SUN
+    return Table.from_rows(stamp, "world", names, rows)
+
+
+def sights_of(topic: Topic[Table], rows: Array) -> Array:
+    """From the topic's fields side by side, without rows of an unknown body or with no σ."""
+    kind, _, columns = LAYOUTS[topic]
+    sights = np.zeros((len(rows), 7))
+    sights[:, 0], sights[:, 1] = kind, NAIF_SUN
+    sights[:, columns] = rows
+    sights[:, 1] = body_of_naif(sights[:, 1])
+    return sights[(sights[:, 1] >= 0) & (sights[:, SIGMA] > 0)]

@@ -1,0 +1,55 @@
+"""The node that follows truth with the Cramér-Rao bound of the sights that were taken."""
+
+import numpy as np
+
+from proxnav.arrays import Array
+from proxnav.component import Component, Inbox, Outbox
+from proxnav.filters.bound import Bound
+from proxnav.filters.noise import white_acceleration
+from proxnav.filters.state import Samples, State
+from proxnav.messages import NANOSECONDS, Table, topics
+from proxnav.physics.celestial import SIGMA, Sky
+from proxnav.physics.heliocentric import Flight
+from proxnav.physics.sight_tables import LAYOUTS, sights_of
+from proxnav.simulation.cruise import CruiserSettings
+
+
+class CruiseBound(Component):
+    """It knows of no burns."""
+
+    inputs = (topics.TRUTH, *LAYOUTS)
+    outputs = (topics.TRUTH_BOUND,)
+
+    def __init__(
+        self, flight: Flight, sky: Sky, craft: CruiserSettings, sigmas: Array, step_s: float
+    ):
+        self._flight, self._sky, self._mass = flight, sky, craft.mass_kg
+        self._density, self._first = craft.disturbance_m_s2**2 * step_s, np.diag(sigmas**2)
+        self._bound: Bound | None = None
+        self._time_s = 0.0
+
+    def step(self, stamp: int, inbox: Inbox) -> Outbox:
+        body = inbox.latest(topics.TRUTH)
+        if body is None:
+            return {}
+        truth = State(orbit=np.concatenate([body.position, body.pose.rotation @ body.velocity]))
+        before, now = self._time_s, body.stamp / NANOSECONDS
+
+        def dynamics(samples: Samples) -> Samples:
+            return {"orbit": self._flight.fly(samples["orbit"], before, now, self._mass)}
+
+        self._bound, self._time_s = self._bound or Bound(truth, self._first), now
+        self._bound.advance(
+            dynamics, white_acceleration(self._density * np.eye(3), now - before), truth
+        )
+        tables = [(topic, table) for topic in LAYOUTS for table in inbox[topic] if len(table)]
+        if tables:
+            rows = np.concatenate(
+                [sights_of(t, m.stacked(*LAYOUTS[t][1].split())) for t, m in tables]
+            )
+            noise = np.diag(rows[:, SIGMA] ** 2)
+            self._bound.inform(
+                lambda samples: self._sky.expected(samples["orbit"], now, rows), noise
+            )
+        sigmas = np.sqrt(self._bound.belief.covariance.diagonal())
+        return {topics.TRUTH_BOUND: Table.from_rows(body.stamp, "world", "x y z vx vy vz", sigmas)}
