@@ -34,4 +34,4 @@ onboard:
 
 estimator: {rate_sigma_deg_s: 1, position_sigma_m: 1.5, velocity_sigma_m_s: 0.1}
 
-converged_below: {attitude_deg: 1.0, position_m: 0.1, points_m: 0.24}
+converged_below: {attitude_deg: 1.0, position_m: 0.1}

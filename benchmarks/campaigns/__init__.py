@@ -1,5 +1,5 @@
 """The campaigns behind docs/results.md, by name."""
 
-from campaigns import asteroid, rfs, tumbling
+from campaigns import asteroid, cruise, rfs, tumbling
 
-CAMPAIGNS = asteroid.CAMPAIGNS | tumbling.CAMPAIGNS | rfs.CAMPAIGNS
+CAMPAIGNS = asteroid.CAMPAIGNS | tumbling.CAMPAIGNS | rfs.CAMPAIGNS | cruise.CAMPAIGNS

@@ -59,7 +59,8 @@ class SaturatingPd:
         derivative_gain = 2.0 * self.damping * self.frequency * self.inertia
         torque = derivative_gain * (goal_rate + closing - rate)
         torque += gyroscopic
-        return torque / max(1.0, np.abs(torque).max() / self.max_torque)
+        torque /= max(1.0, np.abs(torque).max() / self.max_torque)
+        return torque.clip(-self.max_torque, self.max_torque)
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,8 @@ class SplitPd:
 
     def torque(self, error: Array, rate: Array, goal_rate: Array) -> Array:
         rest = (1 - self.gain) * self.max_torque
-        return self.gain * self.max_torque / math.pi * error - rate.clip(-rest, rest)
+        torque = self.gain * self.max_torque / math.pi * error - rate.clip(-rest, rest)
+        return torque.clip(-self.max_torque, self.max_torque)
 
 
 def towards_centre(state: Odometry, body_from_sensor: Pose) -> tuple[Array, Array]:

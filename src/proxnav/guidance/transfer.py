@@ -15,11 +15,11 @@ from proxnav.guidance.solving import solve
 from proxnav.physics.integrate import runge_kutta
 from proxnav.physics.sun import GM_SUN_M3_S2
 
-_STEPS_AN_ARC = 40
-_ROUNDING = 1e-5
-"""In orbital speeds. It rounds the corner of a burn's size at zero, for the solver."""
-_SHORTEST_ARC = 0.05
-_IPOPT = {"print_level": 0, "sb": "yes", "max_iter": 150, "tol": 1e-7}
+_STEPS_AN_ARC = 24
+_ROUNDINGS = 2e-2, 3e-3
+"""In orbital speeds. A burn's size has a corner at zero, which is rounded, and then less so."""
+_SHORTEST_ARC, _FINEST_STRIDE = 0.05, 0.008
+_IPOPT = {"print_level": 0, "sb": "yes", "max_iter": 60, "tol": 1e-7, "mu_init": 1e-3}
 
 
 class Transfer(NamedTuple):
@@ -50,25 +50,59 @@ def optimal_transfer(
     speed = math.sqrt(GM_SUN_M3_S2 / length)
     units, latest = np.repeat([length, speed], 3), latest_s * speed / length
     start, target = start / units, target / units
-    most_delta_v = -exhaust_speed / speed * math.log(1 - propellant_share)
-    solver, waypoints = _problem()
-    parameters = [*start, *target, time_weight / latest, 1 - time_weight, speed / exhaust_speed]
-    limits = {
-        "lbx": [0, _SHORTEST_ARC, _SHORTEST_ARC, *[-1.0] * 9],
-        "ubx": [*[latest] * 3, *[1.0] * 9],
-        "lbg": [0.0] * 8,
-        "ubg": [*[0.0] * 6, latest, most_delta_v],
-    }
-    tries = [
-        solve(solver, x0=guess, p=parameters, **limits) for guess in _guesses(start, target, latest)
-    ]
-    if not (found := [solution for solution in tries if solution]):
-        return None
-    best = min(found, key=lambda solution: float(solution["f"]))["x"].full().ravel()
-    positions = waypoints(best, parameters).full().T
-    return Transfer(
-        best[:3].cumsum() * length / speed, positions * length, best[3:].reshape(3, 3) * speed
+
+    def cost(found: _Solution | None) -> float:
+        if found is None:
+            return math.inf
+        spent = 1 - math.exp(-found.delta_v * speed / exhaust_speed)
+        blend = time_weight * found.time / latest + (1 - time_weight) * spent
+        return blend if spent <= propellant_share else math.inf
+
+    ends = np.concatenate([start, target])
+    best = min(
+        (_cheapest(ends, latest, guess) for guess in _guesses(start, target, latest)), key=cost
     )
+    if best is None or math.isinf(cost(best)):
+        return None
+    # Time is bought by moving the deadline. As a term of IPOPT's cost, it throws the solver.
+    stride = 0.1 * best.time * (time_weight > 0)
+    while stride > _FINEST_STRIDE * best.time:
+        earlier = _cheapest(ends, best.time - stride, best.x)
+        if earlier and cost(earlier) < cost(best):
+            best = earlier
+        else:
+            stride /= 3
+    positions = _problem()[1](best.x, np.append(ends, 0)).full().T
+    return Transfer(
+        best.x[:3].cumsum() * length / speed, positions * length, best.x[3:].reshape(3, 3) * speed
+    )
+
+
+class _Solution(NamedTuple):
+    x: Array
+    """The lengths of the three coasts, and the burn that ends each."""
+    time: float
+    delta_v: float
+
+
+def _cheapest(ends: Array, deadline: float, guess: Any) -> _Solution | None:
+    x, solution = np.array(guess), None
+    x[:3] *= min(1.0, deadline / x[:3].sum())
+    for rounding in _ROUNDINGS:
+        found = solve(
+            _problem()[0],
+            x0=x,
+            p=np.append(ends, rounding),
+            lbx=[0, _SHORTEST_ARC, _SHORTEST_ARC, *[-1.0] * 9],
+            ubx=[*[math.inf] * 3, *[1.0] * 9],
+            lbg=[0.0] * 7,
+            ubg=[*[0.0] * 6, deadline],
+        )
+        if found is None:
+            break
+        x = found["x"].full().ravel()
+        solution = _Solution(x, x[:3].sum(), np.linalg.norm(x[3:].reshape(3, 3), axis=1).sum())
+    return solution
 
 
 def _guesses(start: Array, target: Array, latest: float) -> list[list[float]]:
@@ -112,15 +146,15 @@ def _problem() -> tuple[Any, Any]:
     coast = casadi.Function(
         "coast", [state, span], [runge_kutta(derivative, state, 1.0, 1 / _STEPS_AN_ARC)]
     )
-    x, p = casadi.MX.sym("x", 12), casadi.MX.sym("p", 15)
+    x, p = casadi.MX.sym("x", 12), casadi.MX.sym("p", 13)
     craft, target, positions, delta_v = p[:6], p[6:12], [], 0
     for arc in range(3):
         burn = x[3 + 3 * arc : 6 + 3 * arc]
         craft, target = coast(craft, x[arc]) + casadi.vertcat(0, 0, 0, burn), coast(target, x[arc])
         positions.append(craft[:3])
-        delta_v += casadi.sqrt(casadi.sumsqr(burn) + _ROUNDING**2)
-    time = casadi.sum1(x[:3])
-    cost = p[12] * time + p[13] * (1 - casadi.exp(-p[14] * delta_v))
-    problem = {"x": x, "p": p, "f": cost, "g": casadi.vertcat(craft - target, time, delta_v)}
+        delta_v += casadi.sqrt(casadi.sumsqr(burn) + p[12] ** 2)
+    # The second term places the middle burn where there is next to none.
+    cost = delta_v + 1e-5 * (x[1] - x[2]) ** 2
+    problem = {"x": x, "p": p, "f": cost, "g": casadi.vertcat(craft - target, casadi.sum1(x[:3]))}
     solver = casadi.nlpsol("transfer", "ipopt", problem, {"ipopt": _IPOPT, "print_time": False})
     return solver, casadi.Function("waypoints", [x, p], [casadi.horzcat(*positions)])

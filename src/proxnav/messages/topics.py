@@ -34,6 +34,9 @@ class Topic(Generic[M_co]):
     snapshot: bool = False
     """Not latched, yet each message that is not empty replaces all before it."""
 
+    def __hash__(self) -> int:
+        return hash(self.name)
+
 
 TRUTH = Topic("truth/odometry", Odometry)
 TRUTH_TARGET = Topic("truth/target", Odometry)

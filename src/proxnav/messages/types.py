@@ -109,8 +109,9 @@ class Table(Message):
     @classmethod
     def from_rows(cls, stamp: int, frame: str, names: str, rows: ArrayLike) -> "Table":
         """`names` has a word for each column."""
-        columns = np.reshape(rows, (-1, len(names.split()))).T
-        return cls.of(stamp, frame, **dict(zip(names.split(), columns, strict=True)))
+        fields = names.split()
+        columns = np.array(rows, float).reshape(-1, len(fields)).T.copy()
+        return cls(stamp, frame, dict(zip(fields, columns, strict=True)))
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))

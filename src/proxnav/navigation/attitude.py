@@ -1,5 +1,6 @@
 """The estimator node of `attitude_manoeuvres`: attitude and rate, however fast the body turns."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -18,6 +19,8 @@ from proxnav.navigation.intake import Mountings, is_sound
 from proxnav.navigation.sequential import SequentialEstimator
 from proxnav.physics.tumbling import Orbit, turn
 
+_CURVATURE = 3e-5
+"""The share of a turn that is added as noise, for what the tangent leaves out of a fast tumble."""
 _GATE = 40.0
 _PATIENCE = 3
 """After this many of a sensor's readings in a row are refused, the filter is taken to be wrong."""
@@ -117,6 +120,9 @@ class AttitudeEstimator(SequentialEstimator):
         noise[:6, :6] = white_acceleration(
             np.diag(sigmas**2) * known.step / NANOSECONDS, span_s[1] - span_s[0]
         )
+
+        turned = math.hypot(*self._belief.mean["rate"]) * (span_s[1] - span_s[0])
+        noise[:3, :3] += (_CURVATURE * turned) ** 2 * np.eye(3)
 
         def dynamics(samples: Samples) -> Samples:
             return turn(known.orbit, samples, known.inertia, span_s, torque)

@@ -41,6 +41,7 @@ BEACONS = np.arange(2, 9)
 NAIF_SUN = 10
 FAINTEST_MAGNITUDE = 7.0
 
+_BODY_OF_NAIF = {NAIF_SUN: 0} | {n: b for b in range(1, 9) for n in (b, 100 * b + 99)}
 _TT_LESS_UTC_S = 69.184
 _EQUATOR_FROM_ECLIPTIC = so3.exp(np.array([math.radians(84381.448 / 3600), 0.0, 0.0]))
 
@@ -80,10 +81,7 @@ def _states(epoch_days: float, start_s: float, end_s: float, count: int) -> Arra
 
 def body_of_naif(numbers: Array) -> np.ndarray:
     """Takes a planet's own number or its barycentre's. Any other gives −1."""
-    planets = np.where(numbers % 100 == 99, numbers // 100, numbers)
-    return np.where(
-        numbers == NAIF_SUN, 0, np.where(np.isin(planets, range(1, 9)), planets, -1)
-    ).astype(int)
+    return np.array([_BODY_OF_NAIF.get(number, -1) for number in numbers.tolist()], int)
 
 
 @cache

@@ -59,6 +59,7 @@ class _Camera(Component):
         self._camera, self._sky, self._random, self._stars = settings, sky, random, stars()
         self._boresight = settings.mounting.body_from_sensor.rotation[:, 0]
         self._least_cosine = math.cos(math.radians(settings.fov_deg) / 2) - 1e-12
+        self._patches: dict[int, tuple[Array, Array]] = {}
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         body = inbox.latest(topics.TRUTH)
@@ -85,11 +86,21 @@ class _Camera(Component):
     ) -> Array:
         rows = [np.empty((0, 7))]
         for body in bodies:
-            near = self._stars[self._stars @ directions[body] > math.cos(_STAR_FIELD_RAD)]
+            near = self._stars_about(body, directions[body])
             clear = near @ directions[body] < math.cos(2 * RADII_M[body] / distances[body] + 1e-3)
             near = near[clear & (near @ boresight >= self._least_cosine)][: self._camera.stars]
             rows.append(celestial.sights(ANGLE, body, self._camera.sigma_rad, near))
         return np.concatenate(rows)
+
+    def _stars_about(self, body: int, direction: Array) -> Array:
+        """A body moves slowly, so the catalogue is searched only when it leaves its patch."""
+        if body not in self._patches or self._patches[body][0] @ direction < math.cos(
+            _STAR_FIELD_RAD
+        ):
+            wide = self._stars @ direction > math.cos(2 * _STAR_FIELD_RAD)
+            self._patches[body] = direction, self._stars[wide]
+        patch = self._patches[body][1]
+        return patch[patch @ direction > math.cos(_STAR_FIELD_RAD)]
 
 
 class SunSensorNode(_Camera):

@@ -108,9 +108,9 @@ class Motion:
             paths = self.paths(samples, np.array([start_s, end_s]))
             return {name: path[:, 0] for name, path in paths.items()}
 
-        return propagate(belief, dynamics, self._noise(belief.mean, abs(end_s - start_s)), method)
+        return propagate(belief, dynamics, self.noise(belief.mean, abs(end_s - start_s)), method)
 
-    def _noise(self, state: State, dt: float) -> Array:
+    def noise(self, state: State, dt: float) -> Array:
         noise = np.zeros((state.size, state.size))
         noise[:6, :6] = white_acceleration(self._spin_up_density, dt)
         noise[6:12, 6:12] = white_acceleration(self._known.acceleration_density * np.eye(3), dt)

@@ -14,11 +14,13 @@ from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose, UncertainPose
 from proxnav.navigation.attitude_history import OwnAttitude
 from proxnav.navigation.tumbling.model import Knowledge, Motion, MotionSettings
+from proxnav.navigation.tumbling.refit import refit
 from proxnav.navigation.tumbling.reports import UNKNOWN_SIGMA_M
 from proxnav.settings import Positive
 
 GATE = 33.0
 """An honest pose's NIS passes this once in 10⁵."""
+_REFITS = 16, 32, 64, 128, 256, 512
 _WINS = 5
 """Refused poses in a row that must agree with each other, for the filter to be the one at fault."""
 
@@ -45,6 +47,8 @@ class Track:
     """Whether the last pose was used."""
     rival: "Track | None" = None
     """A second filter, on the poses that this one has refused since it last used one."""
+    opening: tuple[tuple[float, UncertainPose], ...] = ()
+    """The first poses that it used, with their times, while the inertia is being estimated."""
 
 
 class MotionFilter:
@@ -80,7 +84,10 @@ class MotionFilter:
         measurement = _measurement(belief, sighting)
         nis = belief.nis(measurement)
         if nis < GATE:
-            return Track(time_s, belief.update(measurement), track.used + 1, nis)
+            used = replace(track, used=track.used + 1, nis=nis, accepted=True, rival=None)
+            return self._refitted(
+                replace(used, time_s=time_s, belief=belief.update(measurement)), sighting
+            )
         rival = (
             self.see(replace(track.rival, rival=None), time_s, sighting) if track.rival else None
         )
@@ -88,7 +95,7 @@ class MotionFilter:
             rival = self.restart(time_s, sighting)
         if rival.used > min(track.used, _WINS - 1):
             return replace(rival, nis=nis, accepted=False)
-        return Track(time_s, belief, track.used, nis, False, rival)
+        return replace(track, time_s=time_s, belief=belief, nis=nis, accepted=False, rival=rival)
 
     def restart(self, time_s: float, sighting: UncertainPose) -> Track:
         """From one pose alone."""
@@ -98,6 +105,18 @@ class MotionFilter:
             attitude=1.0, position=pose.translation @ pose.translation
         )
         return Track(time_s, wide.update(_measurement(wide, sighting)), used=1, nis=math.nan)
+
+    def _refitted(self, track: Track, sighting: UncertainPose) -> Track:
+        """An EKF keeps for ever what it got wrong while the inertia was still far off.
+
+        So the first poses are solved again as a whole, each time that their number has doubled.
+        """
+        if not self._settings.estimate_inertia or track.used > _REFITS[-1]:
+            return replace(track, opening=())
+        opening = (*track.opening, (track.time_s, sighting))
+        if track.used in _REFITS:
+            track = replace(track, belief=refit(self.motion, self._prior, track.belief, opening))
+        return replace(track, opening=opening)
 
     def _is_blind(self, track: Track) -> bool:
         return not track.used and self._settings.start == "measurements"
