@@ -12,6 +12,7 @@ HEAD = """# Settings
 Generated from the schema by `python scripts/settings_page.py > docs/settings.md`.
 [Scenario files](runs.md#scenario-files) says how to set these keys.
 """
+MOST_EXCEPTIONS = 5
 
 
 def rows(block: BaseModel, prefix: str = "") -> Iterator[str]:
@@ -34,29 +35,41 @@ def inherited(schema: type[BaseModel], name: str) -> tuple[str, str]:
     return fields[0].alias or name, meaning
 
 
-def likeness(name: str, theirs: set[str], own: list[str]) -> str:
-    """Say which keys of an earlier scenario apply, by the largest blocks that do not."""
-    their_keys, keys = ({row.split("`")[1] for row in table} for table in (theirs, own))
+def page() -> str:
+    """The keys that all have; then each scenario's, as a change from an earlier one if near."""
+    names = sorted(proxnav.list_scenarios(), key=lambda name: name != "asteroid_survey")
+    tables = {name: list(rows(proxnav.load_scenario(name))) for name in names}
+    common = [row for row in tables[names[0]] if all(row in table for table in tables.values())]
+    text = HEAD + section("Every scenario", "", common)
+    for number, name in enumerate(names):
+        like = max(names[:number], key=lambda n: len({*tables[n]} & {*tables[name]}), default=name)
+        absent = absent_blocks(tables[like], tables[name])
+        if like == name or len(absent) > MOST_EXCEPTIONS:
+            text += section(name, "", [row for row in tables[name] if row not in common])
+            continue
+        but = f", except `{'`, `'.join(absent)}`" if absent else ""
+        lead = f"It has the keys of {like}{but}. These are new, or differ.\n\n"
+        text += section(name, lead, [row for row in tables[name] if row not in tables[like]])
+    return text
 
-    def blocks(key: str) -> list[str]:
+
+def section(title: str, lead: str, table: list[str]) -> str:
+    return (
+        f"\n## {title}\n\n{lead}| Key | Default | Meaning |\n|---|---|---|\n"
+        + "\n".join(table)
+        + "\n"
+    )
+
+
+def absent_blocks(theirs: list[str], own: list[str]) -> list[str]:
+    """The largest blocks of their keys that are not among ours."""
+
+    def blocks(row: str) -> list[str]:
+        key = row.split("`")[1]
         return [key.rsplit(".", cuts)[0] for cuts in range(key.count("."), -1, -1)]
 
-    present = {block for key in keys for block in blocks(key)}
-    absent = {next(b for b in blocks(key) if b not in present) for key in their_keys - keys}
-    but = f", except `{'`, `'.join(sorted(absent))}`" if absent else ""
-    return f"It has the keys of {name}{but}. These are new, or differ.\n\n"
-
-
-def page() -> str:
-    text, shown = HEAD, dict[str, set[str]]()
-    for name in sorted(proxnav.list_scenarios(), key=lambda name: name != "asteroid_survey"):
-        own = list(rows(proxnav.load_scenario(name)))
-        like = max(shown, key=lambda other: len(shown[other] & set(own)), default="")
-        fresh = [row for row in own if row not in shown.get(like, ())]
-        text += f"\n## {name}\n\n" + (likeness(like, shown[like], own) if like else "")
-        text += "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *fresh]) + "\n"
-        shown[name] = set(own)
-    return text
+    present = {block for row in own for block in blocks(row)}
+    return sorted({next((b for b in blocks(row) if b not in present), "") for row in theirs} - {""})
 
 
 if __name__ == "__main__":

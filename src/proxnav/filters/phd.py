@@ -52,7 +52,7 @@ class Pairs(NamedTuple):
     """By map and reading, the intensity of clutter and detections together."""
 
     def where(self, kept: np.ndarray) -> "Pairs":
-        return Pairs(*(column[kept] for column in self[:-1]), self.totals)
+        return Pairs._make([*(column[kept] for column in self[:-1]), self.totals])
 
 
 def pair(

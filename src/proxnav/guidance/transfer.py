@@ -19,7 +19,13 @@ _STEPS_AN_ARC = 24
 _ROUNDINGS = 2e-2, 3e-3
 """In orbital speeds. A burn's size has a corner at zero, which is rounded, and then less so."""
 _SHORTEST_ARC, _FINEST_STRIDE = 0.05, 0.008
-_IPOPT = {"print_level": 0, "sb": "yes", "max_iter": 60, "tol": 1e-7, "mu_init": 1e-3}
+_IPOPT: dict[str, Any] = {
+    "print_level": 0,
+    "sb": "yes",
+    "max_iter": 60,
+    "tol": 1e-7,
+    "mu_init": 1e-3,
+}
 
 
 class Transfer(NamedTuple):
@@ -105,14 +111,14 @@ def _cheapest(ends: Array, deadline: float, guess: Any) -> _Solution | None:
     return solution
 
 
-def _guesses(start: Array, target: Array, latest: float) -> list[list[float]]:
+def _guesses(start: Array, target: Array, latest: float) -> list[list[Any]]:
     """Hohmann's burns between circles of the two sizes: when the phase suits, and otherwise."""
     radius = 1 / (2 / math.hypot(*target[:3]) - target[3:] @ target[3:])
     axis, normal = (1 + radius) / 2, np.cross(start[:3], start[3:])
     normal /= np.linalg.norm(normal)
     half, ahead = math.pi * axis**1.5, np.cross(normal, start[:3])
     lag = math.pi - half / radius**1.5 - math.atan2(target[:3] @ ahead, target[:3] @ start[:3])
-    gaining = radius**-1.5 - 1 or 1e-9
+    gaining = float(radius**-1.5 - 1) or 1e-9
     window = lag / gaining % (2 * math.pi / abs(gaining))
     first, last = math.sqrt(2 - 1 / axis) - 1, radius**-0.5 - math.sqrt(2 / radius - 1 / axis)
     guesses = []
@@ -138,7 +144,8 @@ def _guesses(start: Array, target: Array, latest: float) -> list[list[float]]:
 @cache
 def _problem() -> tuple[Any, Any]:
     """The start's radius and its circular speed are the units."""
-    state, span = casadi.SX.sym("state", 6), casadi.SX.sym("span")
+    state: Any = casadi.SX.sym("state", 6)
+    span = casadi.SX.sym("span")
 
     def derivative(_: float, y: Any) -> Any:
         return span * casadi.vertcat(y[3:], -y[:3] / casadi.norm_2(y[:3]) ** 3)
@@ -147,7 +154,7 @@ def _problem() -> tuple[Any, Any]:
         "coast", [state, span], [runge_kutta(derivative, state, 1.0, 1 / _STEPS_AN_ARC)]
     )
     x, p = casadi.MX.sym("x", 12), casadi.MX.sym("p", 13)
-    craft, target, positions, delta_v = p[:6], p[6:12], [], 0
+    craft, target, positions, delta_v = p[:6], p[6:12], [], casadi.MX(0)
     for arc in range(3):
         burn = x[3 + 3 * arc : 6 + 3 * arc]
         craft, target = coast(craft, x[arc]) + casadi.vertcat(0, 0, 0, burn), coast(target, x[arc])
@@ -155,6 +162,11 @@ def _problem() -> tuple[Any, Any]:
         delta_v += casadi.sqrt(casadi.sumsqr(burn) + p[12] ** 2)
     # The second term places the middle burn where there is next to none.
     cost = delta_v + 1e-5 * (x[1] - x[2]) ** 2
-    problem = {"x": x, "p": p, "f": cost, "g": casadi.vertcat(craft - target, casadi.sum1(x[:3]))}
+    problem: Any = {
+        "x": x,
+        "p": p,
+        "f": cost,
+        "g": casadi.vertcat(craft - target, casadi.sum1(x[:3])),
+    }
     solver = casadi.nlpsol("transfer", "ipopt", problem, {"ipopt": _IPOPT, "print_time": False})
     return solver, casadi.Function("waypoints", [x, p], [casadi.horzcat(*positions)])

@@ -66,7 +66,7 @@ class TransferPilot(Component):
         began = time_s = (estimate.stamp - self._first) / NANOSECONDS
         burns = []
         while self._due and self._due[0][0] < began + self._step_s:
-            burn_s, *aim = self._due.pop(0)
+            burn_s, aim = self._due[0][0], self._due.pop(0)[1:]
             state, time_s = (
                 self._flight.fly(state[None], time_s, burn_s, self._mass)[0],
                 max(burn_s, time_s),

@@ -130,17 +130,17 @@ class RfsScenario(Scenario):
 
     def told_sensor(self) -> Frame:
         sensor, watcher = self.sensors.feature_sensor, self.watcher
-        detection, false = sensor.detection_probability, sensor.clutter + sensor.persistent_clutter
-        told = (detection, false)
+        detection = sensor.detection_probability
+        false_count = max(sensor.clutter + sensor.persistent_clutter, _LEAST_CLUTTER)
         if self.features_from == "clouds":
-            told = self.front_end.detection_probability, self.front_end.clutter
-        false_count = max(told[1], _LEAST_CLUTTER)
+            detection = self.front_end.detection_probability
+            false_count = max(self.front_end.clutter, _LEAST_CLUTTER)
         return Frame(
             readings=np.empty((0, 3)),
             pinhole=watcher.pinhole,
             body_from_sensor=watcher.mounting.body_from_sensor,
             sigmas=sensor.sigmas,
-            detection=min(told[0], _SUREST_DETECTION),
+            detection=min(detection, _SUREST_DETECTION),
             false_count=false_count,
             clutter=false_count / (math.prod(watcher.pixels) * sensor.clutter_depth_m),
             persistent=self.features_from == "sensor" and sensor.persistent_clutter > 0,

@@ -129,7 +129,12 @@ class TumblingScenario(Scenario):
     def knowledge(self, told_start: bool) -> Knowledge:
         """All that the estimator is told. The shape and the mass centre stay behind."""
         onboard, target, zero = self.onboard, self.target, np.zeros(3)
-        guess = {"attitude": np.eye(3), "rate": zero, "position": zero, "velocity": zero}
+        guess: dict[str, Array] = {
+            "attitude": np.eye(3),
+            "rate": zero,
+            "position": zero,
+            "velocity": zero,
+        }
         if told_start:
             start = self.start()
             guess = {

@@ -84,7 +84,7 @@ class _Camera(Component):
     def _angles(
         self, bodies: list[int], boresight: Array, directions: Array, distances: Array
     ) -> Array:
-        rows = [np.empty((0, 7))]
+        rows: list[Array] = [np.empty((0, 7))]
         for body in bodies:
             near = self._stars_about(body, directions[body])
             clear = near @ directions[body] < math.cos(2 * RADII_M[body] / distances[body] + 1e-3)

@@ -84,7 +84,7 @@ class FeatureCameraNode(Component):
         if self._surface is None:
             return far_apart(points, count)
         seen = self._surface.visible(camera, points)
-        near = far_apart(points[seen], count - min(count // 2, np.count_nonzero(~seen)))
+        near = far_apart(points[seen], count - min(count // 2, int((~seen).sum())))
         return np.vstack([near, far_apart(points[~seen], count - len(near))])
 
     def _renew(self, stamp: int) -> bool:

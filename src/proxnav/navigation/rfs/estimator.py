@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Inbox, Outbox
 from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS, Cloud, Message, Odometry, Table, topics
@@ -32,7 +33,7 @@ class RfsEstimator(SequentialEstimator):
         super().__init__(step)
         self._new_slam, self._mean_motion, self._sensor = new_slam, mean_motion, sensor
         self._mountings = Mountings({"feature_sensor": sensor.body_from_sensor})
-        self._points = np.empty((0, 3))
+        self._points: Array = np.empty((0, 3))
         self._lean_m = 0.0
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:

@@ -53,7 +53,7 @@ class ParticleSlam:
         draws = random.standard_normal((count, phd.LINKS)) * np.sqrt(guess.covariance.diagonal())
         self._samples = guess.mean.scatter(np.sqrt(1 - own) * (draws - draws.mean(axis=0)))
         self._spreads = np.repeat(own * guess.covariance[None], count, axis=0)
-        self._log_weights = np.zeros(count)
+        self._log_weights: Array = np.zeros(count)
         self._maps = FeatureMaps(count, self._refined, *prior_map)
         self._mean_motion, self._random = mean_motion, random
 

@@ -1,6 +1,7 @@
 """What the nodes that watch a tumbling target share: their own attitude, time and reports."""
 
 from abc import abstractmethod
+from typing import ClassVar
 
 from proxnav.component import AnyTopic, Inbox, Outbox
 from proxnav.filters.ekf import Gaussian
@@ -16,7 +17,7 @@ class TumblingEstimator(SequentialEstimator):
     """A subclass lists the star tracker first among its measurements."""
 
     optional_inputs = (topics.STAR_TRACKER, topics.MOUNTINGS)
-    outputs: tuple[AnyTopic, ...] = reports.OUTPUTS  # type: ignore[misc]
+    outputs: ClassVar[tuple[AnyTopic, ...]] = reports.OUTPUTS
 
     def __init__(self, settings: MotionSettings, known: Knowledge) -> None:
         super().__init__(known.step)

@@ -95,8 +95,8 @@ class Opening:
             clear = same or other.cost > best.cost + _DECISIVE
         self._best = best.belief.mean
         belief = self._motion.predict(best.belief, self.start_s, now_s, tangent)
-        clear &= np.median(np.abs(best.misfits)) < 1.5
-        clear &= belief.marginal("attitude").trace() < _LARGEST_SIGMA_RAD**2
+        clear &= bool(np.median(np.abs(best.misfits)) < 1.5)
+        clear &= bool(belief.marginal("attitude").trace() < _LARGEST_SIGMA_RAD**2)
         if not self.solved:
             self._clear_solutions = self._clear_solutions + 1 if clear else 0
         return Solution(belief, ids) if self.solved and clear else None

@@ -56,7 +56,7 @@ class PoseEstimator(TumblingEstimator):
             self.counts["pose refused" if track.rival else "restarted from the poses"] += 1
 
     def _in_body(self, message: PoseReading) -> UncertainPose:
-        covariance = (message.covariance + message.covariance.T) / 2
+        covariance: Array = (message.covariance + message.covariance.T) / 2
         if not (np.isfinite(covariance).all() and np.linalg.eigvalsh(covariance)[0] > 0):
             self.counts["pose with no covariance: used the scenario's"] += 1
             covariance = self._covariance

@@ -27,8 +27,8 @@ def _readings(scenario: RfsScenario, history: History) -> list[Any]:
     """The last frame, clutter and all, as seen from the last estimate."""
     table, sensor = history[topics.DETECTIONS][-1], scenario.watcher
     body = history[topics.TARGET][-1].pose.inverse() @ history[topics.ESTIMATE][-1].pose
-    points = sensor.pinhole.rays(table.stacked("u", "v")) * table.stacked("range")
-    points = (body @ sensor.mounting.body_from_sensor).apply(points)
+    seen = sensor.pinhole.rays(table.stacked("u", "v")) * table.stacked("range")
+    points = (body @ sensor.mounting.body_from_sensor).apply(seen)
     return [markers.dots("readings", FRAME, points, "#f0e442", 2.0 * _unit(scenario))]
 
 
