@@ -4,6 +4,7 @@ import math
 import statistics
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -129,6 +130,12 @@ class Slam:
             belief = belief.widened(position=shift, attitude=turn, velocity=drift)
         seen.accepted, self._failures = True, 0
         held = () if self._settings.scan_feedback else _HELD_WITHOUT_FEEDBACK
+        # With the spin far off, one linearisation takes its own error for knowledge of the pole.
+        for _ in range(2 * self._settings.estimate_target):
+            about = belief.update(measurement, held).mean
+            measurement = belief.relinearised(
+                partial(inertial.match_measurement, measured=measured), about
+            )
         belief = belief.update(measurement, held)
         return belief, None if seen.matches[self.current].unconstrained else measured
 
