@@ -13,6 +13,7 @@ from proxnav.ros.drawing import History
 from proxnav.runtime.in_process import Stack, ticks
 
 ROOT = Path(__file__).parents[1]
+NOT_IN_A_BAG = {"inertia_ratio_fraction", "principal_axes_deg"}
 SHORT = {
     "tumbling_pose": {"duration_s": 10},
     "tumbling_lidar": {"duration_s": 4, "sensors.lidar.pixels": [64, 64]},
@@ -32,9 +33,9 @@ def flown(request, tmp_path_factory):
 def assert_same(one, other):
     np.testing.assert_array_equal(one.estimate.stamps, other.estimate.stamps)
     np.testing.assert_allclose(one.estimate.position, other.estimate.position, 1e-12, 1e-6)
-    assert one.metrics["errors"].keys() == other.metrics["errors"].keys()
-    for name, error in one.metrics["errors"].items():
-        assert error == pytest.approx(other.metrics["errors"][name], rel=1e-4), name
+    assert one.metrics["errors"].keys() - other.metrics["errors"].keys() <= NOT_IN_A_BAG
+    for name, error in other.metrics["errors"].items():
+        assert error == pytest.approx(one.metrics["errors"][name], rel=1e-4), name
 
 
 def test_a_replay_agrees(flown):

@@ -22,6 +22,12 @@ def test_a_tumble_stops_within_twice_the_momentum_limit():
     assert 1 < metrics["stop_s"] / metrics["momentum_limit_s"] < 2
 
 
+def test_a_drifting_gyro_is_estimated():
+    gyro = {"gyro_sigma_deg_s": 0.001, "gyro_drift_deg_s_sqrt_s": 0.0005}
+    metrics = fly(manoeuvre="T1A", step_s=15, duration_s=1500, sensors={"imu": gyro})
+    assert metrics["errors"]["pointing_deg"]["final"] < 0.3 and metrics["nees"]["mean"] < 10
+
+
 def test_a_step_too_long_for_the_tumble_is_refused():
     with pytest.raises(proxnav.InputError, match=r"Set step_s to 1\.1 or less"):
         fly(manoeuvre="T2B")

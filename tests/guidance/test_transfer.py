@@ -28,5 +28,10 @@ def test_the_cheapest_is_hohmanns_and_the_quickest_burns_all_it_may():
     assert quickest.times_s[-1] < 0.7 * cheapest.times_s[-1]
 
 
+def test_it_waits_several_orbits_for_its_window():
+    ends = from_elements(AU_M, 0, 0, 0, 0, 0), from_elements(1.2 * AU_M, 0, 0, 0, 0, -math.pi / 2)
+    assert optimal_transfer(*ends, 1.74e8, 3118.0, 0.9, 0).delta_v == pytest.approx(2590, rel=5e-3)
+
+
 def test_too_little_propellant_gives_none():
     assert transfer(0, share=0.1) is None

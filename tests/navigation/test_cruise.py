@@ -40,6 +40,12 @@ def test_ignoring_aberration_shows_in_the_innovations():
     assert not proxnav.run("cruise", overrides=deaf | {"light.aberration": False}).metrics["counts"]
 
 
+def test_a_year_is_not_taken_for_a_date():
+    with pytest.raises(proxnav.InputError, match="not the number 2035"):
+        proxnav.load_scenario("cruise", {"epoch": 2035})
+    assert proxnav.load_scenario("cruise", {"epoch": "2035-06-01"}).epoch.month == 6
+
+
 def test_a_sensor_sees_only_what_the_planner_brings_into_view():
     settings = {"planner": {"agent": "engineering", "fixation_s": 27_000}, "duration_s": 54_000}
     scenario, seen = proxnav.load_scenario("cruise_active", settings), {}

@@ -20,9 +20,15 @@ SETTLED_DEG, STOPPED_DEG_S = 1.0, 0.05
 
 def score(scenario: AttitudeScenario, log: Log) -> Score:
     """`pointing_deg` is the true error from the goal. The NEES is of the attitude."""
-    if not (log[topics.ESTIMATE] and log[topics.TRUTH]):
+    if not log[topics.ESTIMATE]:
         return Score()
-    estimate, truth = Track.of(log[topics.ESTIMATE]), Track.of(log[topics.TRUTH])
+    estimate = Track.of(log[topics.ESTIMATE])
+    nis = innovation_series(
+        log.rows(topics.INNOVATIONS), topics.INNOVATION_SENSORS, estimate.stamps[0]
+    )
+    if not log[topics.TRUTH]:
+        return Score(nis=nis)
+    truth = Track.of(log[topics.TRUTH])
     errors = compare(estimate, truth).errors
     result = Score(
         {name: errors[name] for name in ("attitude_deg", "rate_deg_s") if name in errors}
@@ -30,9 +36,7 @@ def score(scenario: AttitudeScenario, log: Log) -> Score:
     if turn := errors.get("attitude_deg"):
         covariance = estimate[np.isin(estimate.time_s, turn.time_s)].pose_covariance[:, 3:, 3:]
         result.nees = nees(turn.time_s, np.radians(turn.error), covariance)
-    result.nis = innovation_series(
-        log.rows(topics.INNOVATIONS), topics.INNOVATION_SENSORS, estimate.stamps[0]
-    )
+    result.nis = nis
 
     pointing = np.degrees(_pointing(scenario, truth))
     result.errors["pointing_deg"] = ErrorSeries(truth.time_s, pointing[:, None])

@@ -78,10 +78,13 @@ def _mass_errors(scenario: TumblingScenario, log: Log, first: int) -> dict[str, 
     def times(rows: dict[str, Array]) -> Array:
         return (rows["stamp"][rows["stamp"] >= first] - first) / NANOSECONDS
 
-    if rows := log.rows(topics.MASS_CENTRE):
+    if (rows := log.rows(topics.MASS_CENTRE)) and (true := log.last(topics.TRUTH_TARGET)):
         error, sigma = columns(rows, *"xyz"), columns(rows, "sigma_x", "sigma_y", "sigma_z")
-        errors["offset_m"] = ErrorSeries(times(rows), error - target.mass_centre_m, sigma)
-    if rows := log.rows(topics.INERTIA):
+        errors["offset_m"] = ErrorSeries(
+            times(rows), error - true.pose.inverse().translation, sigma
+        )
+    # A recording does not say what the true inertia was.
+    if (rows := log.rows(topics.INERTIA)) and not log.replayed:
         moments, axes = np.linalg.eigh(target.inertia)
         ratios, sigma = moments[:2] / moments[2], columns(rows, "sigma_least", "sigma_middle")
         error = columns(rows, "least", "middle") / ratios - 1

@@ -31,6 +31,8 @@ class Camera(NamedTuple):
     half_view: float
     sigma: float
     stars: int
+    weight: float
+    """How many readings it gives in a step."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,16 +72,20 @@ class Eyes:
             if used:
                 across = np.eye(3) - np.outer(directions[body], directions[body])
                 information[:3, :3] += (
-                    across * camera.stars / 2 / (camera.sigma * distances[body]) ** 2
+                    across
+                    * camera.weight
+                    * camera.stars
+                    / 2
+                    / (camera.sigma * distances[body]) ** 2
                 )
         if look.sun:
             up = -directions[0]
             slope = np.concatenate([(state[3:] - (state[3:] @ up) * up) / distances[0], up])
-            information += np.outer(slope, slope) / self.doppler_sigma**2
+            information += self.sun.weight * np.outer(slope, slope) / self.doppler_sigma**2
         if planet := look.planet:
             sigma = celestial.chord_sigmas(self.chord_sigma, np.array(planet), distances[planet])
             slope = directions[planet] * RADII_M[planet] / distances[planet] ** 2 / sigma
-            information[:3, :3] += np.outer(slope, slope)
+            information[:3, :3] += self.planet.weight * np.outer(slope, slope)
         return information
 
     def _excess(self, directions: Array, planet: int) -> float:

@@ -4,11 +4,13 @@ It is solved under the Sun alone. The node that flies it aims each burn under ev
 """
 
 import math
+from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from proxnav.arrays import Array
 from proxnav.guidance.solving import solve
@@ -57,92 +59,113 @@ def optimal_transfer(
     units, latest = np.repeat([length, speed], 3), latest_s * speed / length
     start, target = start / units, target / units
 
-    def cost(found: _Solution | None) -> float:
+    def cost(found: _Attempt | None) -> float:
         if found is None:
             return math.inf
-        spent = 1 - math.exp(-found.delta_v * speed / exhaust_speed)
-        blend = time_weight * found.time / latest + (1 - time_weight) * spent
+        spent = 1 - math.exp(-np.linalg.norm(found.burns, axis=1).sum() * speed / exhaust_speed)
+        blend = time_weight * found.times[-1] / latest + (1 - time_weight) * spent
         return blend if spent <= propellant_share else math.inf
 
-    ends = np.concatenate([start, target])
-    best = min(
-        (_cheapest(ends, latest, guess) for guess in _guesses(start, target, latest)), key=cost
-    )
+    best = min((_cheapest(guess, latest) for guess in _guesses(start, target, latest)), key=cost)
     if best is None or math.isinf(cost(best)):
         return None
     # Time is bought by moving the deadline. As a term of IPOPT's cost, it throws the solver.
-    stride = 0.1 * best.time * (time_weight > 0)
-    while stride > _FINEST_STRIDE * best.time:
-        earlier = _cheapest(ends, best.time - stride, best.x)
+    stride = 0.1 * best.times[-1] * (time_weight > 0)
+    while stride > _FINEST_STRIDE * best.times[-1]:
+        earlier = _cheapest(best, best.times[-1] - stride)
         if earlier and cost(earlier) < cost(best):
             best = earlier
         else:
             stride /= 3
-    positions = _problem()[1](best.x, np.append(ends, 0)).full().T
-    return Transfer(
-        best.x[:3].cumsum() * length / speed, positions * length, best.x[3:].reshape(3, 3) * speed
-    )
+    positions = _problem().waypoints(best.x, np.append(best.ends, 0)).full().T
+    return Transfer(best.times * length / speed, positions * length, best.burns * speed)
 
 
-class _Solution(NamedTuple):
+class _Attempt(NamedTuple):
+    """A transfer from a time of its own, since the solver's coasts cannot be many orbits long."""
+
+    from_time: float
+    ends: Array
+    """The spacecraft's state then, and the asteroid's."""
     x: Array
     """The lengths of the three coasts, and the burn that ends each."""
-    time: float
-    delta_v: float
+    longest_coast: float
+
+    @property
+    def times(self) -> Array:
+        return self.from_time + self.x[:3].cumsum()
+
+    @property
+    def burns(self) -> Array:
+        return self.x[3:].reshape(3, 3)
 
 
-def _cheapest(ends: Array, deadline: float, guess: Any) -> _Solution | None:
-    x, solution = np.array(guess), None
-    x[:3] *= min(1.0, deadline / x[:3].sum())
-    for rounding in _ROUNDINGS:
+def _cheapest(guess: _Attempt, deadline: float) -> _Attempt | None:
+    x, best, span = guess.x.copy(), None, deadline - guess.from_time
+    x[:3] *= min(1.0, span / x[:3].sum())
+    for rounding in _ROUNDINGS if span > 2 * _SHORTEST_ARC else ():
         found = solve(
-            _problem()[0],
+            _problem().solver,
             x0=x,
-            p=np.append(ends, rounding),
+            p=np.append(guess.ends, rounding),
             lbx=[0, _SHORTEST_ARC, _SHORTEST_ARC, *[-1.0] * 9],
-            ubx=[*[math.inf] * 3, *[1.0] * 9],
+            ubx=[*[guess.longest_coast] * 3, *[1.0] * 9],
             lbg=[0.0] * 7,
-            ubg=[*[0.0] * 6, deadline],
+            ubg=[*[0.0] * 6, span],
         )
         if found is None:
             break
         x = found["x"].full().ravel()
-        solution = _Solution(x, x[:3].sum(), np.linalg.norm(x[3:].reshape(3, 3), axis=1).sum())
-    return solution
+        best = guess._replace(x=x)
+    return best
 
 
-def _guesses(start: Array, target: Array, latest: float) -> list[list[Any]]:
+def _guesses(start: Array, target: Array, latest: float) -> Iterator[_Attempt]:
     """Hohmann's burns between circles of the two sizes: when the phase suits, and otherwise."""
-    radius = 1 / (2 / math.hypot(*target[:3]) - target[3:] @ target[3:])
+    radius = float(1 / (2 / math.hypot(*target[:3]) - target[3:] @ target[3:]))
     axis, normal = (1 + radius) / 2, np.cross(start[:3], start[3:])
     normal /= np.linalg.norm(normal)
     half, ahead = math.pi * axis**1.5, np.cross(normal, start[:3])
     lag = math.pi - half / radius**1.5 - math.atan2(target[:3] @ ahead, target[:3] @ start[:3])
-    gaining = float(radius**-1.5 - 1) or 1e-9
+    gaining = radius**-1.5 - 1 or 1e-9
     window = lag / gaining % (2 * math.pi / abs(gaining))
     first, last = math.sqrt(2 - 1 / axis) - 1, radius**-0.5 - math.sqrt(2 / radius - 1 / axis)
-    guesses = []
-    for wait, flight in (
-        (window, half),
-        (0, half),
-        (0, 0.7 * half),
-        (0, latest),
-        (latest - half, half),
-    ):
-        flight = min(flight, latest)
-        wait = min(max(wait, 0.0), latest - flight)
-        along = [
-            ahead * math.cos(a) - start[:3] * math.sin(a)
-            for a in (wait, wait + math.pi * flight / half)
-        ]
-        guesses.append(
-            [wait, flight / 2, flight / 2, *first * along[0], 0, 0, 1e-4, *last * along[1]]
+    for wait, share in ((window, 1), (0, 1), (0, 0.7), (0, 1.5), (latest, 1)):
+        flight = min(share * half, latest)
+        wait = min(wait, latest - flight)
+        skipped = max(wait - 1.0, 0.0)
+        ends = np.concatenate([_coasted(start, skipped), _coasted(target, skipped)])
+        turns = wait - skipped + np.array([0.0, math.pi * flight / half])
+        along = Rotation.from_rotvec(np.outer(turns, normal)).apply(
+            ends[3:6] / math.hypot(*ends[3:6])
         )
-    return guesses
+        x = [
+            wait - skipped,
+            flight / 2,
+            flight / 2,
+            *first * along[0],
+            0,
+            0,
+            1e-4,
+            *last * along[1],
+        ]
+        yield _Attempt(skipped, ends, np.array(x), 1.5 * half)
+
+
+def _coasted(state: Array, span: float) -> Array:
+    for _ in range(pieces := math.ceil(2 * span)):
+        state = _problem().coast(state, span / pieces).full().ravel()
+    return state
+
+
+class _Problem(NamedTuple):
+    solver: Any
+    waypoints: Any
+    coast: Any
 
 
 @cache
-def _problem() -> tuple[Any, Any]:
+def _problem() -> _Problem:
     """The start's radius and its circular speed are the units."""
     state: Any = casadi.SX.sym("state", 6)
     span = casadi.SX.sym("span")
@@ -169,4 +192,6 @@ def _problem() -> tuple[Any, Any]:
         "g": casadi.vertcat(craft - target, casadi.sum1(x[:3])),
     }
     solver = casadi.nlpsol("transfer", "ipopt", problem, {"ipopt": _IPOPT, "print_time": False})
-    return solver, casadi.Function("waypoints", [x, p], [casadi.horzcat(*positions)])
+    return _Problem(
+        solver, casadi.Function("waypoints", [x, p], [casadi.horzcat(*positions)]), coast
+    )

@@ -15,7 +15,7 @@ from proxnav.filters.state import Samples
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.messages import NANOSECONDS, Attitude, Imu, Message, Odometry, Vector, topics
-from proxnav.navigation.intake import Mountings, is_sound
+from proxnav.navigation.intake import is_sound
 from proxnav.navigation.sequential import SequentialEstimator
 from proxnav.physics.tumbling import Orbit, turn
 
@@ -38,6 +38,8 @@ class AttitudeKnowledge:
     torque_sigma: float
     torque_sigma_fraction: float
     gyro_sigma: float
+    gyro_bias_sigma: float
+    gyro_drift: float
     star_covariance: Array
     mountings: Mapping[str, Pose]
 
@@ -49,19 +51,19 @@ class AttitudeEstimator(SequentialEstimator):
     """
 
     inputs = (topics.STAR_TRACKER, topics.IMU)
-    optional_inputs = (topics.TORQUE,)
+    optional_inputs = (topics.TORQUE, topics.MOUNTINGS)
     outputs = (topics.ESTIMATE, topics.INNOVATIONS)
     measurements = (topics.IMU, topics.STAR_TRACKER, topics.TORQUE)
 
     def __init__(self, known: AttitudeKnowledge) -> None:
-        super().__init__(known.step)
-        self._known, self._mountings = known, Mountings(known.mountings)
+        super().__init__(known.step, known.mountings)
+        self._known = known
 
     def begin(self, stamp: int) -> None:
-        guess = self._known.guess
-        copy = np.vstack([np.eye(6), np.eye(6)[3:]])
+        guess = self._known.guess.extended("bias", np.zeros(3), self._known.gyro_bias_sigma**2)
         mean = guess.extended("mean_rate", guess.mean["rate"], 0.0).mean
-        self._belief = guess.predict(mean, copy, np.zeros((9, 9)))
+        copy = np.vstack([np.eye(9), guess.mean.columns(rate=np.eye(3))])
+        self._belief = guess.predict(mean, copy, np.zeros((12, 12)))
         self._first = self._now = self._began = self._gyro_stamp = stamp
         self._torque: Array | None = None
         self._refusals = {"imu": 0, "star_tracker": 0}
@@ -79,20 +81,18 @@ class AttitudeEstimator(SequentialEstimator):
                 self._torque = message.xyz.clip(-known.max_torque, known.max_torque)
             elif isinstance(message, Attitude):
                 miss = so3.minus(so3.from_xyzw(message.xyzw), state["attitude"])
-                self._correct("star_tracker", "attitude", miss, known.star_covariance)
+                self._correct("star_tracker", ("attitude",), miss, known.star_covariance)
             elif isinstance(message, Imu):
                 self._feel(message)
 
     def _feel(self, message: Imu) -> None:
         """Where other messages have cut its interval, the last part's mean is not the whole's."""
-        state, axes = self._belief.mean, self._mountings.body_from(message.frame, "imu").rotation
+        state, axes = self._belief.mean, self.mountings.body_from(message.frame, "imu").rotation
         parts = (self._began - self._gyro_stamp) / max(self._now - self._began, 1)
         change = 2 * parts * (state["rate"] - state["mean_rate"])
-        noise, self._gyro_stamp = (
-            (self._known.gyro_sigma**2 + change @ change) * np.eye(3),
-            self._now,
-        )
-        self._correct("imu", "mean_rate", axes @ message.rate - state["mean_rate"], noise)
+        noise = (self._known.gyro_sigma**2 + change @ change) * np.eye(3)
+        miss, self._gyro_stamp = axes @ message.rate - state["mean_rate"] - state["bias"], self._now
+        self._correct("imu", ("mean_rate", "bias"), miss, noise)
 
     def report(self, stamp: int) -> Outbox:
         self._advance(stamp)
@@ -112,7 +112,7 @@ class AttitudeEstimator(SequentialEstimator):
     def _advance(self, stamp: int) -> None:
         if stamp <= self._now:
             return
-        known, noise = self._known, np.zeros((9, 9))
+        known, noise = self._known, np.zeros((12, 12))
         span_s = (self._now - self._first) / NANOSECONDS, (stamp - self._first) / NANOSECONDS
         torque = np.zeros(3) if self._torque is None else self._torque
         unknown = known.max_torque / 2 if self._torque is None else known.torque_sigma + 1e-9
@@ -120,7 +120,7 @@ class AttitudeEstimator(SequentialEstimator):
         noise[:6, :6] = white_acceleration(
             np.diag(sigmas**2) * known.step / NANOSECONDS, span_s[1] - span_s[0]
         )
-
+        noise[6:9, 6:9] = known.gyro_drift**2 * (span_s[1] - span_s[0]) * np.eye(3)
         turned = math.hypot(*self._belief.mean["rate"]) * (span_s[1] - span_s[0])
         noise[:3, :3] += (_CURVATURE * turned) ** 2 * np.eye(3)
 
@@ -130,9 +130,12 @@ class AttitudeEstimator(SequentialEstimator):
         self._belief = propagate(self._belief, dynamics, noise, tangent)
         self._began, self._now = self._now, stamp
 
-    def _correct(self, sensor: str, block: str, miss: Array, noise: Array) -> None:
-        belief = self._belief
-        measurement = Measurement(miss, belief.mean.columns(**{block: np.eye(3)}), noise)
+    def _correct(self, sensor: str, blocks: tuple[str, ...], miss: Array, noise: Array) -> None:
+        """The sensor reads the sum of the blocks."""
+        belief, block = self._belief, blocks[0]
+        measurement = Measurement(
+            miss, belief.mean.columns(**dict.fromkeys(blocks, np.eye(3))), noise
+        )
         nis = belief.nis(measurement)
         self._refusals[sensor] = 0 if nis < _GATE else self._refusals[sensor] + 1
         self.note(sensor, nis, 3, nis < _GATE)

@@ -12,6 +12,8 @@ from proxnav.messages import NANOSECONDS, Attitude
 _MOST_READINGS = 4096
 _UNSEEN_SHARE = 0.5
 """The share of an extrapolated turn that may be wrong."""
+_UNSEEN_RATE_RAD_S = 0.003
+"""The σ of the rate until two readings give it: a few times that of a low orbit."""
 
 
 class OwnAttitude(NamedTuple):
@@ -45,7 +47,9 @@ class AttitudeHistory:
         """Along the line through the two nearest readings."""
         if len(self) < 2:
             only = self._rotations[0] if self._rotations else self._first
-            return OwnAttitude(only, self._covariance, np.zeros(3), np.eye(3))
+            age = (stamp - self._stamps[0]) / NANOSECONDS if self._stamps else 0.0
+            unseen = _UNSEEN_RATE_RAD_S**2 * np.eye(3)
+            return OwnAttitude(only, self._covariance + age**2 * unseen, np.zeros(3), unseen)
         later = min(max(bisect_left(self._stamps, stamp), 1), len(self) - 1)
         span = (self._stamps[later] - self._stamps[later - 1]) / NANOSECONDS
         rate = so3.minus(self._rotations[later], self._rotations[later - 1]) / span

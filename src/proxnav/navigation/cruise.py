@@ -1,7 +1,7 @@
 """The estimator node of the cruise (Nakath, Clemens and Schill, sections II and III)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ from pydantic import Field
 from scipy.special import chdtrc
 
 from proxnav.arrays import Array
-from proxnav.component import AnyTopic, Inbox, Outbox
+from proxnav.component import AnyTopic, Outbox
 from proxnav.filters.ekf import Gaussian
 from proxnav.filters.family import Kind, new_filter
 from proxnav.filters.noise import white_acceleration
@@ -17,7 +17,7 @@ from proxnav.filters.state import Samples
 from proxnav.geometry import so3, so3_batch
 from proxnav.geometry.pose import Pose
 from proxnav.messages import NANOSECONDS, Attitude, Imu, Message, Odometry, Table, topics
-from proxnav.navigation.intake import Mountings, is_sound, readings
+from proxnav.navigation.intake import is_sound, readings
 from proxnav.navigation.sequential import SequentialEstimator
 from proxnav.physics.celestial import SIGMA, VALUE, Sky
 from proxnav.physics.heliocentric import Flight
@@ -27,8 +27,9 @@ from proxnav.settings import Settings, Whole
 
 _UNLIKELY = 1e-7
 """A sensor's readings are refused if they are less likely than this."""
-_PATIENCE = 4
-"""After so many steps in a row with all sights refused, the filter is taken to be wrong."""
+_PATIENCE, _MOST_WIDENINGS = 4, 6
+"""After so many steps in a row with all sights refused, the filter is taken to be wrong,
+and its variance is widened tenfold. No widening mends sights that disagree with each other."""
 _CONING_SHARE, _MOST_TURN_SIGMA_RAD = 0.3, 0.5
 """A mean rate does not quite give the turn of a slew. The error goes with the turn's square."""
 
@@ -55,6 +56,7 @@ class CruiseKnowledge:
     burn_sigma_fraction: float
     disturbance_density: float
     gyro_sigma: float
+    gyro_drift: float
     star_covariance: Array
     mountings: Mapping[str, Pose]
     noise_scale: float
@@ -71,13 +73,19 @@ class CruiseEstimator(SequentialEstimator):
     def __init__(
         self, settings: CruiseEstimatorSettings, known: CruiseKnowledge, random: np.random.Generator
     ) -> None:
-        super().__init__(known.step)
+        super().__init__(known.step, known.mountings)
         self._settings, self._known, self._random = settings, known, random
-        self._mountings = Mountings(known.mountings)
 
-    def step(self, stamp: int, inbox: Inbox) -> Outbox:
-        self._mountings.learn(inbox[topics.MOUNTINGS])
-        return super().step(stamp, inbox)
+    @classmethod
+    def needing(cls, sights: Iterable[AnyTopic]) -> type["CruiseEstimator"]:
+        """The same node, which can do without the other kinds of sight."""
+        inputs = tuple(sights) or cls.inputs
+        others = tuple(topic for topic in cls.inputs if topic not in inputs)
+        return type(
+            cls.__name__,
+            (cls,),
+            {"inputs": inputs, "optional_inputs": others + cls.optional_inputs},
+        )
 
     def begin(self, stamp: int) -> None:
         settings, known = self._settings, self._known
@@ -102,7 +110,7 @@ class CruiseEstimator(SequentialEstimator):
             self.counts[f"{topic.name}: too late"] += 1
         else:
             if isinstance(message, Imu):
-                axes = self._mountings.body_from(message.frame, "imu").rotation
+                axes = self.mountings.body_from(message.frame, "imu").rotation
                 self._rate, self._gyro_s = axes @ message.rate, time_s
             self._advance(time_s)
             if isinstance(message, Attitude):
@@ -155,7 +163,8 @@ class CruiseEstimator(SequentialEstimator):
             orbits = known.flight.fly(samples["orbit"], start_s, time_s, mass)
             return {"orbit": orbits + kick, "attitude": samples["attitude"] @ turned}
 
-        sigma = math.hypot(known.gyro_sigma * dt, _CONING_SHARE * turn @ turn)
+        gyro_sigma = math.hypot(known.gyro_sigma, known.gyro_drift * math.sqrt(time_s))
+        sigma = math.hypot(gyro_sigma * dt, _CONING_SHARE * turn @ turn)
         if time_s > self._gyro_s:
             sigma = _MOST_TURN_SIGMA_RAD
         room = math.pi**2 / 9 - self._filter.belief.marginal("attitude").trace() / 3
@@ -190,7 +199,8 @@ class CruiseEstimator(SequentialEstimator):
             self._filter.update(lambda samples: misfits(samples)[:, kept], whole.rows(kept))
         if len(rows):
             self._refusals = 0 if kept[:-3].any() else self._refusals + 1
-        self._doubt(orbit=self._refusals >= _PATIENCE, attitude=star is not None and not kept[-1])
+        orbit = bool(len(rows)) and 0 <= self._refusals - _PATIENCE < _MOST_WIDENINGS
+        self._doubt(orbit, attitude=star is not None and not kept[-1])
 
     def _gate(self, sizes: dict[str, int], innovation: Array, spread: Array) -> np.ndarray:
         kept, first = np.zeros(len(innovation), bool), 0
@@ -206,6 +216,8 @@ class CruiseEstimator(SequentialEstimator):
 
     def _doubt(self, orbit: bool, attitude: bool) -> None:
         """Widen the belief, so that readings that go on agreeing with each other are let in."""
+        if orbit:
+            self.counts["filter widened to agree with the sights"] += 1
         if orbit or attitude:
             noise = np.zeros((9, 9))
             noise[:6, :6] = orbit * 9 * np.diag(self._filter.belief.marginal("orbit").diagonal())

@@ -1,10 +1,13 @@
-"""What estimator nodes share: order, repeats, and a clock that jumps."""
+"""What estimator nodes share: mountings, order, repeats, and a clock that jumps."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import ClassVar
 
 from proxnav.component import AnyTopic, Component, Inbox, Outbox
+from proxnav.geometry.pose import Pose
 from proxnav.messages import Message, Table, topics
+from proxnav.navigation.intake import Mountings
 
 _LONGEST_GAP_STEPS = 100_000
 """A longer silence is a clock that has been set, not a flight to coast through."""
@@ -16,8 +19,8 @@ class SequentialEstimator(Component):
     measurements: ClassVar[tuple[AnyTopic, ...]]
     """In the order in which those of one stamp are taken."""
 
-    def __init__(self, step: int) -> None:
-        self._step = step
+    def __init__(self, step: int, mountings: Mapping[str, Pose]) -> None:
+        self._step, self.mountings = step, Mountings(mountings)
         self._stamp: int | None = None
         self._newest: dict[AnyTopic, int] = {}
         self._innovations: list[tuple[int, float, int, bool]] = []
@@ -35,13 +38,15 @@ class SequentialEstimator(Component):
         """The estimate at `stamp`."""
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
-        last, self._stamp = self._stamp, stamp
-        if last is None or not 0 <= stamp - last <= _LONGEST_GAP_STEPS * self._step:
+        self.mountings.learn(inbox[topics.MOUNTINGS])
+        mail = [(topic, message) for topic in self.measurements for message in inbox[topic]]
+        last, self._stamp, gap = self._stamp, stamp, _LONGEST_GAP_STEPS * self._step
+        if last is None or not 0 <= stamp - last <= gap:
             if last is not None:
                 self.counts[f"reset: the clock jumped {'back' if stamp < last else 'ahead'}"] += 1
             self._newest = {}
-            self.begin(stamp)
-        mail = [(topic, message) for topic in self.measurements for message in inbox[topic]]
+            earlier = [m.stamp for _, m in mail if last is None and m.stamp > stamp - gap]
+            self.begin(min([stamp, *earlier]))
         for topic, message in sorted(mail, key=lambda item: item[1].stamp):
             if message.stamp > stamp:
                 self.counts[f"{topic.name}: stamp in the future"] += 1

@@ -124,7 +124,7 @@ class Recording:
 
     def _worth_logging(self, topic: AnyTopic, message: Message) -> bool:
         """Simulated truth comes at every tick of the fastest sensor. Once a step is enough."""
-        between_steps = message.stamp % self.scenario.period()
+        between_steps = message.stamp % self.scenario.period() and not topic.latched
         return self.log.replayed or not (between_steps and topic.name.startswith("truth/"))
 
     def __exit__(

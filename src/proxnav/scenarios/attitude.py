@@ -16,7 +16,7 @@ from proxnav.geometry import so3
 from proxnav.navigation.attitude import AttitudeEstimator, AttitudeKnowledge
 from proxnav.physics.tumbling import Orbit
 from proxnav.scenarios.base import Scenario
-from proxnav.settings import Number, Positive, Settings, Triple
+from proxnav.settings import Number, Positive, Quaternion, Settings, Triple
 from proxnav.simulation.imu import ImuNode, ImuSettings
 from proxnav.simulation.manoeuvre import ManoeuvreTruth
 from proxnav.simulation.spacecraft import TorquerSettings
@@ -42,6 +42,8 @@ class Spacecraft(Settings):
 
     inertia_kg_m2: tuple[Positive, Positive, Positive] = (3305.49, 4653.63, 4814.78)
     """The principal moments, about the axes of `base_link`."""
+    attitude_xyzw: Quaternion | None = None
+    """`base_link` in `world` at the first stamp. If unset, the manoeuvre's."""
     rate_deg_s: Triple | None = None
     """At the first stamp. If unset: 90 about each axis for T2, and otherwise at rest."""
 
@@ -57,9 +59,11 @@ class Onboard(Settings):
     """How what the flight code is told differs from truth."""
 
     attitude_sigma_deg: Positive = 1.0
-    """The start's uncertainty about each axis, from which an error is drawn."""
+    """The start's uncertainty about each axis."""
     rate_sigma_deg_s: Positive = 0.1
     """The same for the rate."""
+    draw_errors: bool = True
+    """Add an error drawn from those sigmas. Turn it off where the start is itself a guess."""
 
 
 class AttitudeScenario(Scenario):
@@ -82,7 +86,9 @@ class AttitudeScenario(Scenario):
 
     def start(self) -> State:
         attitude = np.eye(3)
-        if self.goal is None:
+        if self.spacecraft.attitude_xyzw:
+            attitude = so3.from_xyzw(np.array(self.spacecraft.attitude_xyzw))
+        elif self.goal is None:
             attitude = _OFFSETS["B"] @ _OFFSETS[self.manoeuvre[-1]]  # From x on the nadir.
         rate = self.spacecraft.rate_deg_s or 3 * (90.0 * self.manoeuvre.startswith("T2"),)
         return State(attitude=attitude, rate=np.radians(rate))
@@ -100,8 +106,10 @@ class AttitudeScenario(Scenario):
             sigmas = np.radians(
                 [self.onboard.attitude_sigma_deg, self.onboard.rate_sigma_deg_s]
             ).repeat(3)
-            guess = self.start().plus(self.random("onboard").normal(0.0, sigmas))
-            star_noise = self.sensors.star_tracker.noise_factor
+            guess = self.start().plus(
+                self.random("onboard").normal(0.0, sigmas) * self.onboard.draw_errors
+            )
+            star_noise, gyro = self.sensors.star_tracker.noise_factor, self.sensors.imu.sigmas[:, 0]
             known = AttitudeKnowledge(
                 step=self.period(),
                 guess=Gaussian(guess, np.diag(sigmas**2)),
@@ -110,7 +118,9 @@ class AttitudeScenario(Scenario):
                 max_torque=limits.max_torque_n_m,
                 torque_sigma=limits.torque_sigma_n_m,
                 torque_sigma_fraction=limits.sigma_fraction,
-                gyro_sigma=math.hypot(*self.sensors.imu.sigmas[:2, 0], 1e-9),
+                gyro_sigma=gyro[0] + 1e-9,
+                gyro_bias_sigma=gyro[1],
+                gyro_drift=gyro[2],
                 star_covariance=star_noise @ star_noise.T,
                 mountings=self.mountings(),
             )

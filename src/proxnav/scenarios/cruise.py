@@ -1,21 +1,24 @@
 """The family `cruise`: navigation between the planets, by the Sun, the planets and the stars."""
 
 import math
+import re
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from proxnav.arrays import Array
 from proxnav.component import Node
 from proxnav.control.attitude import AttitudeControllerSettings
+from proxnav.errors import InputError
 from proxnav.filters.ekf import Gaussian
 from proxnav.filters.state import State
 from proxnav.geometry import so3
 from proxnav.guidance.looks import Camera, Eyes
 from proxnav.guidance.observation_planner import ObservationPlanner, ObservationPlannerSettings
 from proxnav.guidance.transfer_pilot import Mission, TransferPilot
+from proxnav.messages import topics
 from proxnav.navigation.cruise import CruiseEstimator, CruiseEstimatorSettings, CruiseKnowledge
 from proxnav.physics.celestial import Sky
 from proxnav.physics.heliocentric import Flight
@@ -40,6 +43,15 @@ def _within_the_ephemeris(epoch: datetime) -> datetime:
     if not 1000 <= epoch.year <= 2900:
         raise ValueError(f"the planets are known from the year 1000 to 2900, not in {epoch.year}")
     return epoch
+
+
+def _not_a_number(epoch: Any) -> Any:
+    if re.fullmatch(r"[-+.\d]+(e[-+]?\d+)?", str(epoch)) and str(epoch).count("-") < 2:
+        raise ValueError(f"it should be a date such as 2035-01-01T00:00:00, not the number {epoch}")
+    return epoch
+
+
+Epoch = Annotated[datetime, BeforeValidator(_not_a_number), AfterValidator(_within_the_ephemeris)]
 
 
 class Elements(Settings):
@@ -134,9 +146,7 @@ class CruiseScenario(Scenario):
     """`world` is centred on the Sun."""
 
     family: Literal["cruise"]
-    epoch: Annotated[datetime, AfterValidator(_within_the_ephemeris)] = datetime(
-        2029, 12, 31, 23, 59, 59
-    )
+    epoch: Epoch = datetime(2029, 12, 31, 23, 59, 59)
     """The first stamp, in UTC."""
     orbit: Elements = Elements()
     spacecraft: CruiserSettings = CruiserSettings()
@@ -161,7 +171,20 @@ class CruiseScenario(Scenario):
         latest_s = self.duration_s - self.duration_s % self.step_s - self.step_s / 2
         return Mission(transfer.orbit.state, latest_s, transfer.time_weight, *engine)
 
+    def check_world(self) -> None:
+        if self.transfer.fly and self.mission.latest_s <= 0:
+            raise InputError("transfer.fly: the run ends within a step. Raise duration_s.")
+
     def wiring(self) -> list[Node]:
+        sun, planet = self.sensors.sun_sensor, self.sensors.planet_sensor
+        taken = {
+            topics.SUN_ANGLES: sun.stars,
+            topics.DOPPLER: sun.doppler_sigma_m_s,
+            topics.PLANET_ANGLES: planet.planets * planet.stars,
+            topics.CHORDS: planet.planets,
+        }
+        kind = CruiseEstimator.needing(topic for topic, used in taken.items() if used)
+
         def estimator() -> CruiseEstimator:
             return CruiseEstimator(self.estimator, self.knowledge(), self.random("estimator"))
 
@@ -174,7 +197,7 @@ class CruiseScenario(Scenario):
         def pilot() -> TransferPilot:
             return TransferPilot(self.mission, self.flight, self.step_s)
 
-        nodes = [*self._simulator(), self.flight_node("estimator", CruiseEstimator, estimator)]
+        nodes = [*self._simulator(), self.flight_node("estimator", kind, estimator)]
         if self.planner.agent != "none":
             nodes.append(self.flight_node("planner", ObservationPlanner, planner))
         if self.transfer.fly:
@@ -214,9 +237,7 @@ class CruiseScenario(Scenario):
         ]
         if self.scoring.bound and not self.transfer.fly:
             nodes.append(
-                self.node(
-                    "bound", CruiseBound, bound, ("scoring",), flight=False, period=self.period()
-                )
+                self.node("bound", CruiseBound, bound, ("scoring",), flight=False, period=None)
             )
         return nodes
 
@@ -235,6 +256,7 @@ class CruiseScenario(Scenario):
             burn_sigma_fraction=craft.burn_sigma_fraction,
             disturbance_density=craft.disturbance_m_s2**2 * self.step_s,
             gyro_sigma=onboard.noise_scale * math.hypot(*self.sensors.imu.sigmas[:2, 0]),
+            gyro_drift=self.sensors.imu.sigmas[2, 0],
             star_covariance=star_noise @ star_noise.T,
             mountings=self.mountings(),
             noise_scale=onboard.noise_scale,
@@ -254,12 +276,13 @@ class CruiseScenario(Scenario):
     def _eyes(self) -> Eyes:
         def camera(sensor: CelestialSettings) -> Camera:
             boresight = sensor.mounting.body_from_sensor.rotation[:, 0]
+            often = self.step_s / (sensor.period_s or self.step_s) / self.onboard.noise_scale**2
             return Camera(
-                boresight, math.radians(sensor.fov_deg) / 2, sensor.sigma_rad, sensor.stars
+                boresight, math.radians(sensor.fov_deg) / 2, sensor.sigma_rad, sensor.stars, often
             )
 
         sun, planet = self.sensors.sun_sensor, self.sensors.planet_sensor
-        exclusion = math.radians(planet.sun_exclusion_deg)
+        exclusion = math.radians(planet.sun_exclusion_deg) if planet.planets else math.pi
         return Eyes(
             camera(sun),
             camera(planet),

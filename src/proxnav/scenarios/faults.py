@@ -10,7 +10,11 @@ from proxnav.simulation.faults import Fault, FaultySensor
 
 
 def with_faults(nodes: Mapping[str, Node], faults: Mapping[str, Fault]) -> list[Node]:
-    sensors = [name for name, node in nodes.items() if not node.flight and name != "truth"]
+    sensors = [
+        name
+        for name, node in nodes.items()
+        if not node.flight and any(not t.name.startswith("truth/") for t in node.kind.outputs)
+    ]
     for name, fault in faults.items():
         if fault.node not in sensors:
             mend = suggestion(fault.node, sensors)

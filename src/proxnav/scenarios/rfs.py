@@ -18,6 +18,7 @@ from proxnav.navigation.rfs.estimator import RfsEstimator
 from proxnav.navigation.rfs.front_end import FrontEnd, FrontEndSettings
 from proxnav.navigation.rfs.particle_slam import ParticleSlam, SlamSettings
 from proxnav.navigation.rfs.sensing import Frame
+from proxnav.physics import hill
 from proxnav.scenarios.base import Scenario
 from proxnav.settings import NonNegative, Positive, Settings
 from proxnav.simulation.feature_sensor import FeatureSensorNode, FeatureSensorSettings
@@ -97,7 +98,7 @@ class RfsScenario(Scenario):
             return [self.sensor_node("feature_sensor", FeatureSensorNode, lambda: self.target)]
 
         def front_end() -> FrontEnd:
-            return FrontEnd(self.front_end, self.watcher.pinhole)
+            return FrontEnd(self.front_end, self.watcher.pinhole, self.watcher.range_sigma_m)
 
         period = self.period(self.watcher.period_s)
         return [
@@ -114,9 +115,9 @@ class RfsScenario(Scenario):
         position = np.array(self.spacecraft.position_m)
         boresight = self.watcher.mounting.body_from_sensor.rotation[:, 0]
         velocity = np.array(self.spacecraft.hill_velocity_m_s)
-        return State(
-            position=position, velocity=velocity, attitude=so3.between(boresight, -position)
-        )
+        attitude = so3.from_xyzw(np.array(self.spacecraft.attitude_xyzw))
+        attitude = so3.between(attitude @ boresight, -position) @ attitude
+        return State(position=position, velocity=velocity, attitude=attitude)
 
     def guess(self) -> Gaussian:
         """What the estimator is told of it."""
@@ -156,8 +157,13 @@ class RfsScenario(Scenario):
         return np.asarray(points, float)
 
     def check_world(self) -> None:
-        if math.hypot(*self.spacecraft.position_m) <= (radius := self.target.mesh.radius):
+        start, times = self.start(), np.linspace(0, self.duration_s, 5000)
+        path = hill.transition(self.target.mean_motion_rad_s, times)[:, :3]
+        nearest = np.linalg.norm(
+            path @ np.append(start["position"], start["velocity"]), axis=1
+        ).min()
+        if nearest <= (radius := self.target.mesh.radius):
             raise InputError(
-                f"spacecraft.position_m is within the target, which reaches {radius:.4g} m. Start "
-                "further out, or check target.shape_units and target.radius_m."
+                f"the observer comes within {nearest:.4g} m of the centre of a target that reaches "
+                f"{radius:.4g} m. Check spacecraft, target.shape_units and target.radius_m."
             )

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from proxnav.arrays import Array
 from proxnav.component import Node
-from proxnav.errors import InputWarning
+from proxnav.errors import InputError, InputWarning
 from proxnav.geometry import so3
 from proxnav.geometry.mesh import Mesh
 from proxnav.navigation.tumbling.model import Knowledge, MotionSettings
@@ -39,6 +39,17 @@ class ChaserSensors(Settings):
 class Onboard(Settings):
     """What is added to truth, to give what the flight code is told. Dispersions can draw these."""
 
+    inertia_error_fraction: tuple[_Share, _Share, _Share] = (0.0, 0.0, 0.0)
+    """By what share each principal moment is too high."""
+    principal_axes_error_deg: Triple = (0.0, 0.0, 0.0)
+    """A rotation vector in `target`."""
+    noise_scale: Positive = 1.0
+    """The estimator takes the noise of every sensor to be this times its size."""
+
+
+class OnboardGuess(Onboard):
+    """With the errors of the first guess, which `estimator.start: measurements` does not use."""
+
     attitude_error_deg: Triple = (0.0, 0.0, 0.0)
     """A rotation vector in `target`."""
     rate_error_deg_s: Triple = (0.0, 0.0, 0.0)
@@ -47,12 +58,6 @@ class Onboard(Settings):
     """Of the chaser's position."""
     velocity_error_m_s: Triple = (0.0, 0.0, 0.0)
     """Of the chaser's velocity."""
-    inertia_error_fraction: tuple[_Share, _Share, _Share] = (0.0, 0.0, 0.0)
-    """By what share each principal moment is too high."""
-    principal_axes_error_deg: Triple = (0.0, 0.0, 0.0)
-    """A rotation vector in `target`."""
-    noise_scale: Positive = 1.0
-    """The estimator takes the noise of every sensor to be this times its size."""
 
 
 class TumblingScenario(Scenario):
@@ -113,10 +118,11 @@ class TumblingScenario(Scenario):
         return 0.0, -reach / math.sin(_VIEW_FILLED * half_view), 0.0
 
     def own_attitude(self, position: Array) -> Array:
-        if self.spacecraft.attitude_xyzw:
-            return so3.from_xyzw(np.array(self.spacecraft.attitude_xyzw))
-        boresight = self.watcher.mounting.body_from_sensor.rotation[:, 0]
-        return so3.between(boresight, -position) if position.any() else np.eye(3)
+        chaser, boresight = self.spacecraft, self.watcher.mounting.body_from_sensor.rotation[:, 0]
+        attitude = so3.from_xyzw(np.array(chaser.attitude_xyzw or (0.0, 0.0, 0.0, 1.0)))
+        if position.any() and (chaser.track_target or not chaser.attitude_xyzw):
+            return so3.between(attitude @ boresight, -position) @ attitude
+        return attitude
 
     def derived(self) -> dict[str, Any]:
         start = self.start()
@@ -135,7 +141,9 @@ class TumblingScenario(Scenario):
             "position": zero,
             "velocity": zero,
         }
-        if told_start:
+        if told_start and isinstance(onboard, OnboardGuess):
+            if self.spacecraft.position_m is None:
+                raise InputError("spacecraft.position_m: the estimator starts from it. Set it.")
             start = self.start()
             guess = {
                 "attitude": so3.plus(start["attitude"], np.radians(onboard.attitude_error_deg)),

@@ -7,7 +7,7 @@ from proxnav.errors import InputError
 from proxnav.messages import nanoseconds
 from proxnav.navigation.tumbling.motion_filter import MotionFilterSettings
 from proxnav.navigation.tumbling.pose_estimator import PoseEstimator
-from proxnav.scenarios.tumbling import ChaserSensors, TumblingScenario
+from proxnav.scenarios.tumbling import ChaserSensors, OnboardGuess, TumblingScenario
 from proxnav.simulation.pose_sensor import PoseSensorNode, PoseSensorSettings
 
 
@@ -22,6 +22,7 @@ class TumblingPoseScenario(TumblingScenario):
 
     family: Literal["tumbling_pose"]
     sensors: Sensors = Sensors()
+    onboard: OnboardGuess = OnboardGuess()
     estimator: MotionFilterSettings = MotionFilterSettings()
 
     @property

@@ -7,7 +7,7 @@ from pydantic import model_validator
 from proxnav.component import Node
 from proxnav.navigation.tumbling.shape_estimator import Optics, ShapeEstimator
 from proxnav.navigation.tumbling.shape_filter import ShapeFilterSettings
-from proxnav.scenarios.tumbling import ChaserSensors, TumblingScenario
+from proxnav.scenarios.tumbling import ChaserSensors, OnboardGuess, TumblingScenario
 from proxnav.simulation.feature_camera import (
     FeatureCameraNode,
     FeatureCameraSettings,
@@ -28,6 +28,7 @@ class TumblingShapeScenario(TumblingScenario):
 
     family: Literal["tumbling_shape"]
     sensors: Sensors = Sensors()
+    onboard: OnboardGuess = OnboardGuess()
     estimator: ShapeFilterSettings = ShapeFilterSettings()
 
     @property

@@ -13,7 +13,7 @@ from proxnav.geometry.icosphere import icosphere
 from proxnav.geometry.mesh import Mesh
 from proxnav.messages import NANOSECONDS, Odometry, topics
 from proxnav.physics import hill
-from proxnav.settings import Direction, Positive, Settings, Triple, Whole
+from proxnav.settings import Direction, Positive, Quaternion, Settings, Triple, Whole
 from proxnav.simulation.satellite import satellite_of
 from proxnav.simulation.target import TargetSettings, body_of
 
@@ -64,6 +64,8 @@ class ObserverSettings(Settings):
     """In the Hill frame, which is `world` at the first stamp."""
     hill_velocity_m_s: Triple = (0.0, 0.4241, 0.0)
     """As seen in the turning Hill frame."""
+    attitude_xyzw: Quaternion = (0.0, 0.0, 0.0, 1.0)
+    """`base_link` in that frame, before the shortest turn that puts the sensor on the target."""
 
 
 class HillTruth(Component):

@@ -68,11 +68,11 @@ class ChaserSettings(Settings):
     """The chaser, and its state at the first stamp."""
 
     position_m: Triple | None = None
-    """From the target's mass centre. If unset, behind it, where it fits the sensor's view."""
+    """From the target's mass centre. Unset in `tumbling_lidar`: behind it, with all in view."""
     velocity_m_s: Triple | None = None
     """In `world`. If unset, that of a relative orbit which does not drift."""
     attitude_xyzw: Quaternion | None = None
-    """`base_link` in `world`. If unset, the sensor points at the target."""
+    """`base_link` in `world`. With `track_target`, only its roll about the boresight counts."""
     track_target: bool = True
     """Keep the sensor on the target, by the shortest turn. Otherwise the attitude is held."""
     acceleration_sigma_m_s2: NonNegative = 0.0

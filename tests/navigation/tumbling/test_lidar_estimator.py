@@ -18,6 +18,10 @@ def test_it_finds_the_target_and_finds_it_again_after_a_blackout():
     assert metrics["errors"]["position_m"]["final"] < 0.05
 
 
+def test_slow_scans_give_the_rate():
+    assert fly(None, step_s=3, duration_s=24).metrics["errors"]["rate_deg_s"]["final"] < 0.1
+
+
 def test_a_box_is_ambiguous_and_its_covariance_says_so(tmp_path):
     corners = [f"v {x} {y} {z}" for x in (0, 1) for y in (0, 2) for z in (0, 3)]
     faces = [f"f {' '.join(face)}" for face in ("1243", "5786", "1562", "3487", "1375", "2684")]

@@ -43,6 +43,16 @@ def test_it_converges_from_anywhere(settings):
     assert_tracks(fly(100, settings).metrics)
 
 
+def test_it_starts_from_poses_that_are_34_degrees_apart():
+    settings = {"estimator.start": "measurements", "step_s": 30, "duration_s": 900}
+    assert_tracks(proxnav.run("tumbling_pose", overrides=settings).metrics)
+
+
+def test_poses_wait_for_a_star_tracker_that_is_dark_at_the_start():
+    dark = {"node": "star_tracker", "kind": "blackout", "start_s": 0, "duration_s": 50}
+    assert fly(100, {"faults.dark": dark}).metrics["nees"]["mean"] < 15
+
+
 def test_outliers_are_refused():
     metrics = fly(100, {"sensors.pose_sensor.outlier_fraction": 0.2}).metrics
     assert_tracks(metrics)

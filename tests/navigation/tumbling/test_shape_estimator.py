@@ -28,6 +28,18 @@ def test_it_holds_with_hidden_false_and_passing_points_and_a_range_to_the_surfac
     assert metrics["points"] > TROUBLE["points"] and metrics["counts"]["estimator"]["sight refused"]
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"faults.dark": {"node": "camera", "kind": "blackout", "start_s": 0, "duration_s": 200}},
+        {"sensors.camera.period_s": 9},
+    ],
+)
+def test_it_acquires_with_a_camera_that_is_late_or_slow(settings):
+    final = fly({"duration_s": 600} | settings)[1]
+    assert final["position_m"] < 0.1 and final["rate_deg_s"] < 0.02
+
+
 def test_a_beam_needs_a_point_in_sight():
     with pytest.raises(proxnav.InputError, match="occlusion: true"):
         proxnav.load_scenario("tumbling_shape", {"sensors.range_finder.aim": "surface"})

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from proxnav.arrays import Array
-from proxnav.component import AnyTopic, Inbox, Outbox
+from proxnav.component import AnyTopic, Outbox
 from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS, Cloud, Message, Odometry, Table, topics
-from proxnav.navigation.intake import Mountings, readings
+from proxnav.navigation.intake import readings
 from proxnav.navigation.rfs.particle_slam import ParticleSlam
 from proxnav.navigation.rfs.sensing import Frame
 from proxnav.navigation.sequential import SequentialEstimator
@@ -30,15 +30,10 @@ class RfsEstimator(SequentialEstimator):
         self, new_slam: Callable[[], ParticleSlam], mean_motion: float, sensor: Frame, step: int
     ) -> None:
         """`sensor` is a frame with no readings."""
-        super().__init__(step)
+        super().__init__(step, {"feature_sensor": sensor.body_from_sensor})
         self._new_slam, self._mean_motion, self._sensor = new_slam, mean_motion, sensor
-        self._mountings = Mountings({"feature_sensor": sensor.body_from_sensor})
         self._points: Array = np.empty((0, 3))
         self._lean_m = 0.0
-
-    def step(self, stamp: int, inbox: Inbox) -> Outbox:
-        self._mountings.learn(inbox[topics.MOUNTINGS])
-        return super().step(stamp, inbox)
 
     def begin(self, stamp: int) -> None:
         self._slam, self._first, self._now = self._new_slam(), stamp, stamp
@@ -59,7 +54,7 @@ class RfsEstimator(SequentialEstimator):
 
     def _frame(self, table: Table, rows: np.ndarray) -> Frame:
         """A front end states its own errors, and finds its false features on the body alone."""
-        mounting = self._mountings.body_from(table.frame, "feature_sensor")
+        mounting = self.mountings.body_from(table.frame, "feature_sensor")
         frame = replace(self._sensor, readings=rows, body_from_sensor=mounting)
         if "lean" in table.columns:
             self._lean_m = float(np.nan_to_num(table.columns["lean"][0]))

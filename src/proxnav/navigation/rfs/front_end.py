@@ -1,5 +1,7 @@
 """The node that finds features in a LIDAR's clouds, in place of a feature sensor."""
 
+import math
+
 import numpy as np
 from pydantic import Field
 
@@ -35,7 +37,8 @@ class FrontEnd(Component):
     inputs = (topics.LIDAR,)
     outputs = (topics.DETECTIONS,)
 
-    def __init__(self, settings: FrontEndSettings, pinhole: Pinhole) -> None:
+    def __init__(self, settings: FrontEndSettings, pinhole: Pinhole, range_sigma: float) -> None:
+        self._range_sigma = range_sigma
         self._most, self._scale, self._pinhole = settings.most_features, settings.scale_m, pinhole
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
@@ -63,7 +66,10 @@ class FrontEnd(Component):
         pixels = self._pinhole.project(found)
         inside = (np.abs(pixels - self._pinhole.middle) < self._pinhole.middle - margin).all(axis=1)
         share, lean = _CORNER_ERRORS if corners.any() else _HILL_ERRORS
-        sigma, lean = np.hypot(share * self._scale, footprint / 3), lean * self._scale
+        sigma, lean = (
+            math.hypot(share * self._scale, footprint / 3, self._range_sigma),
+            lean * self._scale,
+        )
         sigmas = np.tile([sigma / footprint, sigma, lean], (len(found), 1))
         return np.column_stack([pixels, np.linalg.norm(found, axis=1), sigmas])[inside][
             : self._most

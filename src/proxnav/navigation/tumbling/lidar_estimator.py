@@ -23,6 +23,8 @@ from proxnav.registration.model_search import search_of
 
 _LOST_RAD = math.radians(25)
 """A prediction less sure than this could seed the wrong one of two poses that look alike."""
+_NEXT_SCAN_S = 10.0
+"""A second scan this soon is tried from the first one's pose, though no rate is known yet."""
 _SCANS_BETWEEN_SEARCHES = 5
 
 
@@ -64,7 +66,8 @@ class LidarEstimator(TumblingEstimator):
 
     def report(self, stamp: int) -> Outbox:
         poses = len(self._hypotheses) if self._hypotheses else 0
-        found = "tracking" if self._agreement else "coasting"
+        fresh = self.time_s(stamp) - self._track.time_s <= _NEXT_SCAN_S
+        found = "tracking" if self._agreement and fresh else "coasting"
         state = topics.TRACKING_STATES.index({0: "searching", 1: found}.get(poses, "ambiguous"))
         table = Table.of(stamp, "", state=state, poses=poses, agreement=self._agreement)
         return super().report(stamp) | {topics.TRACKING: table}
@@ -101,7 +104,8 @@ class LidarEstimator(TumblingEstimator):
         """Whether the filter's own pose was found again, or `None` if no pose was."""
         if self._hypotheses:
             belief = self._filter.belief_at(self._track, time_s)
-            if belief.marginal("attitude").trace() < _LOST_RAD**2:
+            second = self._track.used == 1 and time_s - self._track.time_s < _NEXT_SCAN_S
+            if second or belief.marginal("attitude").trace() < _LOST_RAD**2:
                 guess = chaser_from_lidar.inverse() @ expected_sighting(belief.mean)[0]
                 held = self._hypotheses.follow(scan, guess)
                 if held is not None or not self._failures:

@@ -21,6 +21,7 @@ from proxnav.settings import Positive
 GATE = 33.0
 """An honest pose's NIS passes this once in 10⁵."""
 _REFITS = 16, 32, 64, 128, 256, 512
+_LINEAR_TURN_RAD = 0.15
 _WINS = 5
 """Refused poses in a row that must agree with each other, for the filter to be the one at fault."""
 
@@ -43,6 +44,7 @@ class Track:
     used: int = 0
     """How many poses it rests on."""
     nis: float = 0.0
+    """Of the last pose. NaN just after a restart."""
     accepted: bool = True
     """Whether the last pose was used."""
     rival: "Track | None" = None
@@ -80,6 +82,8 @@ class MotionFilter:
     def see(self, track: Track, time_s: float, sighting: UncertainPose) -> Track:
         if self._is_blind(track):
             return self.restart(time_s, sighting)
+        if math.isnan(track.nis) and time_s > track.time_s:
+            track = _with_rate(track, time_s, sighting.mean)
         belief = self.belief_at(track, time_s)
         measurement = _measurement(belief, sighting)
         nis = belief.nis(measurement)
@@ -138,6 +142,20 @@ def expected_sighting(state: State) -> tuple[Pose, Array]:
         mass_centre=np.vstack([-identity, zero]),
     )
     return Pose(attitude, -state["position"] - attitude @ centre), jacobian
+
+
+def _with_rate(track: Track, time_s: float, second: Pose) -> Track:
+    """After one pose, the wide prior on the rate is centred on what a second one implies.
+
+    Between sparse poses it is narrowed too, to a spread that a linear step can carry.
+    """
+    state, dt = track.belief.mean, time_s - track.time_s
+    rate = so3.minus(second.rotation, state["attitude"]) / dt
+    if rate @ rate > 9 * track.belief.marginal("rate").trace():
+        return track
+    covariance, at = track.belief.covariance.copy(), state.at["rate"]
+    covariance[at, at] = covariance[at, at].clip(max=(_LINEAR_TURN_RAD / dt) ** 2)
+    return replace(track, belief=Gaussian(state.replace(rate=rate), covariance))
 
 
 def _measurement(belief: Gaussian, sighting: UncertainPose) -> Measurement:

@@ -3,11 +3,11 @@
 from abc import abstractmethod
 from typing import ClassVar
 
-from proxnav.component import AnyTopic, Inbox, Outbox
+from proxnav.component import AnyTopic, Outbox
 from proxnav.filters.ekf import Gaussian
 from proxnav.messages import NANOSECONDS, Attitude, Message, topics
 from proxnav.navigation.attitude_history import AttitudeHistory, OwnAttitude
-from proxnav.navigation.intake import Mountings, is_sound
+from proxnav.navigation.intake import is_sound
 from proxnav.navigation.sequential import SequentialEstimator
 from proxnav.navigation.tumbling import reports
 from proxnav.navigation.tumbling.model import Knowledge, Motion, MotionSettings
@@ -20,9 +20,9 @@ class TumblingEstimator(SequentialEstimator):
     outputs: ClassVar[tuple[AnyTopic, ...]] = reports.OUTPUTS
 
     def __init__(self, settings: MotionSettings, known: Knowledge) -> None:
-        super().__init__(known.step)
+        super().__init__(known.step, known.mountings)
         self.known, self.motion = known, Motion(known, settings)
-        self.mountings, self._prediction_s = Mountings(known.mountings), settings.prediction_s
+        self._prediction_s = settings.prediction_s
 
     @abstractmethod
     def see(self, topic: AnyTopic, message: Message) -> None:
@@ -31,19 +31,18 @@ class TumblingEstimator(SequentialEstimator):
     @abstractmethod
     def belief_at(self, time_s: float) -> Gaussian: ...
 
-    def step(self, stamp: int, inbox: Inbox) -> Outbox:
-        self.mountings.learn(inbox[topics.MOUNTINGS])
-        return super().step(stamp, inbox)
-
     def begin(self, stamp: int) -> None:
-        self._first = stamp
+        self._first, self._has_tracker = stamp, False
         self._attitudes = AttitudeHistory(self.known.own_attitude, self.known.star_covariance)
 
     def take(self, topic: AnyTopic, message: Message) -> None:
+        self._has_tracker |= isinstance(message, Attitude)
         if not is_sound(message):
             self.counts[f"{topic.name}: no reading"] += 1
         elif isinstance(message, Attitude):
             self._attitudes.add(message)
+        elif self._has_tracker and not len(self._attitudes):
+            self.counts[f"{topic.name}: before the first star reading"] += 1
         else:
             self.see(topic, message)
 

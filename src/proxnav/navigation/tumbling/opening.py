@@ -20,8 +20,9 @@ from proxnav.navigation.tumbling.sights import MASS_CENTRE, Sights, triangulate
 
 _FIRST_FRAME, _GROWTH, _LAST_FRAME = 5, 1.35, 450
 """It is solved at frames that grow by this factor, up to the last."""
-_BLIND_FRAMES, _PATIENCE_FRAMES = 10, 160
-"""It has failed after so many frames with too few points, or with no solution."""
+_BLIND_FRAMES, _PATIENCE_FRAMES, _LONGEST_STRIDE = 10, 160, 32
+"""It has failed after so many images with too few points. With no solution after the second number
+the camera may be fast, so every other image is dropped, and again, up to a stride of the third."""
 _DOUBTED_FRAMES = 60
 """Up to here, other starts are tried even after a solution."""
 _FEWEST_FRAMES, _FEWEST_POINTS = 4, 3
@@ -47,6 +48,7 @@ class Opening:
         self._motion, self._reach, self._most_points = motion, reach, most_points
         self._frames: list[Sights] = []
         self._due, self._best, self._clear_solutions = _FIRST_FRAME, prior.mean, 0
+        self._images, self._stride = 0, 1
 
     @property
     def solved(self) -> bool:
@@ -54,25 +56,41 @@ class Opening:
         return self._clear_solutions >= 2
 
     @property
+    def is_empty(self) -> bool:
+        return not self._frames
+
+    @property
     def closed(self) -> bool:
         return self.solved and self._due > _LAST_FRAME
 
     @property
     def failed(self) -> bool:
-        blind = "points" not in self._best.at
-        return not self.solved and len(self._frames) > (
-            _BLIND_FRAMES if blind else _PATIENCE_FRAMES
-        )
+        blind = "points" not in self._best.at and len(self._frames) > _BLIND_FRAMES
+        return not self.solved and (blind or self._stride > _LONGEST_STRIDE)
 
-    def add(self, frame: Sights) -> Solution | None:
-        """A solution, if one is due and leaves no doubt."""
+    def add(self, frame: Sights, vague: bool) -> Solution | None:
+        """A solution, if one is due and leaves no doubt. While `vague`, it stays open."""
         if self.closed:
+            return None
+        if not frame.angular.any():
+            if self._frames and self._frames[-1].angular.all():
+                self._frames[-1] = Sights.joined([self._frames[-1], frame])
+            return None
+        self._images += 1
+        if self._images % self._stride:
             return None
         self._frames.append(frame)
         if len(self._frames) < self._due:
             return None
-        self._due = round(self._due * _GROWTH)
-        return self._solve(float(frame.time_s[0]))
+        solution, self._due = self._solve(float(frame.time_s[0])), round(self._due * _GROWTH)
+        patient = not self.solved or (vague and self._stride < _LONGEST_STRIDE)
+        if patient and self._due > (_LAST_FRAME if self.solved else _PATIENCE_FRAMES):
+            self._frames, self._stride, self._due = (
+                self._frames[::2],
+                2 * self._stride,
+                self._due // 2,
+            )
+        return solution
 
     def _solve(self, now_s: float) -> Solution | None:
         sights = Sights.joined(self._frames)
@@ -92,7 +110,7 @@ class Opening:
             best, other = sorted([best, fit(_mirrored(best.belief.mean))], key=lambda f: f.cost)
             gap = other.belief.mean.minus(best.belief.mean)
             same = gap @ np.linalg.solve(best.belief.covariance, gap) < _DECISIVE / 4
-            clear = same or other.cost > best.cost + _DECISIVE
+            clear = bool(same or other.cost > best.cost + _DECISIVE)
         self._best = best.belief.mean
         belief = self._motion.predict(best.belief, self.start_s, now_s, tangent)
         clear &= bool(np.median(np.abs(best.misfits)) < 1.5)

@@ -56,11 +56,13 @@ class PoseEstimator(TumblingEstimator):
             self.counts["pose refused" if track.rival else "restarted from the poses"] += 1
 
     def _in_body(self, message: PoseReading) -> UncertainPose:
+        mounting = self.mountings.body_from(message.frame, "pose_sensor")
         covariance: Array = (message.covariance + message.covariance.T) / 2
         if not (np.isfinite(covariance).all() and np.linalg.eigvalsh(covariance)[0] > 0):
             self.counts["pose with no covariance: used the scenario's"] += 1
-            covariance = self._covariance
+            axes = Pose(mounting.rotation).adjoint()
+            covariance = axes.T @ self._covariance @ axes
         pose = message.pose
         into_target = Pose(pose.rotation.T).adjoint() * self.known.noise_scale
         measured = UncertainPose(pose, into_target @ covariance @ into_target.T)
-        return measured.reframed(self.mountings.body_from(message.frame, "pose_sensor"), Pose())
+        return measured.reframed(mounting, Pose())

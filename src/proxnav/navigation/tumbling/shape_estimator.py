@@ -79,7 +79,7 @@ class ShapeEstimator(TumblingEstimator):
         if not len(ids):
             return []
         own = self.own_attitude(table.stamp)
-        camera = Pose(own.rotation) @ self.mountings.body_from("camera", "camera")
+        camera = Pose(own.rotation) @ self.mountings.body_from(table.frame, "camera")
         # The star tracker's error moves every point alike, so it does not average out over them.
         sigma = math.sqrt(self._angle_sigma**2 + len(ids) * own.covariance.trace() / 3)
         tangents = pinhole.pitch * (pinhole.middle - rows[firsts, 1:])

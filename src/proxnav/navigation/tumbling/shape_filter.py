@@ -23,6 +23,8 @@ _PATIENCE = 10
 """Frames in a row in which a point may be refused, before it is forgotten."""
 _LINEAR_SHARE = 0.02
 """Until the mass centre's σ is this share of `reach_m`, a filter would think it better known."""
+_FRAME_LOST_RAD = 1.0
+"""If the first image comes when the attitude is less sure than this, the frame is chosen anew."""
 _FEWEST_PLANES, _MOST_PLANES = 12, 200
 _ADMIT_SHARE = 0.02
 """A new point joins the state once its σ is this share of `reach_m`."""
@@ -85,7 +87,10 @@ class ShapeFilter:
         self.belief = self._motion.predict(self.belief, self.time_s, time_s, method)
         self.time_s = time_s
         self._seen_s |= dict.fromkeys(frame.ids.tolist(), time_s)
-        if solution := self._opening.add(frame):
+        unseen = not self.ids and self._opening.is_empty and frame.angular.any()
+        if unseen and self.belief.marginal("attitude").trace() > _FRAME_LOST_RAD**2:
+            self._start_again()
+        if solution := self._opening.add(frame, self._vague):
             self.belief, self.ids = solution
             return []
         if self._opening.failed:
@@ -104,10 +109,13 @@ class ShapeFilter:
         return verdicts
 
     @property
-    def _filtering(self) -> bool:
+    def _vague(self) -> bool:
         limit = (_LINEAR_SHARE * self._settings.reach_m) ** 2
-        linear = self._opening.closed or self.belief.marginal("position").trace() < limit
-        return bool(self.ids and linear)
+        return bool(self.belief.marginal("position").trace() > limit)
+
+    @property
+    def _filtering(self) -> bool:
+        return bool(self.ids) and (self._opening.closed or not self._vague)
 
     def _correct(self, sights: Sights) -> list[Verdict]:
         slots = np.array([-1 if i == MASS_CENTRE else self.ids.index(i) for i in sights.ids])
@@ -175,10 +183,13 @@ class ShapeFilter:
     def _start_again(self) -> None:
         """The frame `target` is chosen anew, and how far it may be from the old one is kept."""
         self._counts["lost: starting again"] += 1
-        belief, prior = self.belief_at(self.time_s), self._motion.prior()
-        self._frame_variance = min(belief.marginal("attitude").trace(), np.pi**2) / 3
-        orbit = {name: belief.marginal(name).diagonal() for name in ("position", "velocity")}
-        self._open(Gaussian(belief.mean, prior.covariance).widened(**orbit), self.time_s)
+        prior = self._motion.prior()
+        belief = self.belief.only(*prior.mean.at)
+        drift = belief.marginal("attitude").trace() / 3
+        self._frame_variance = min(self._frame_variance + drift, np.pi**2 / 3)
+        variances, orbit = prior.covariance.diagonal().copy(), slice(6, 12)
+        variances[orbit] = np.maximum(variances[orbit], belief.covariance.diagonal()[orbit])
+        self._open(Gaussian(belief.mean, np.diag(variances)), self.time_s)
 
 
 def _verdict(
