@@ -102,7 +102,7 @@ def views(scenario: TumblingScenario, log: Log) -> dict[str, go.Figure]:
         ("estimate", topics.ESTIMATE, topics.TARGET, plots.INK),
     ):
         if log[target] and (track := _seen(_relative(log, body, target))):
-            paths.append(plots.line(track.position, name, colour))
+            paths.append(plots.curve(track.position[:, 1], track.position[:, 0], name, colour))
             time, unit = plots.time_axis((track.stamps - log[body][0].stamp) / NANOSECONDS)
             body_rates = np.degrees(track.attitude.inv().apply(track.rate)).T
             rates += [
@@ -111,9 +111,11 @@ def views(scenario: TumblingScenario, log: Log) -> dict[str, go.Figure]:
             ]
     if not paths:
         return {}
-    centre = plots.dots(np.zeros((1, 3)), "target", {"size": 5, "color": "#e69f00"})
+    centre = go.Scatter(x=[0], y=[0], name="target", mode="markers", marker={"color": "#e69f00"})
+    plane = go.Figure([*paths, centre]).update_xaxes(title="y, m")
+    plane.update_yaxes(title="x, m", scaleanchor="x")
     tumble = go.Figure(rates).update_xaxes(title=unit).update_yaxes(title="degrees a second")
     return {
-        "The chaser's path, from the target's mass centre": plots.scene([*paths, centre]),
+        "The chaser's path in the orbit's plane": plots.styled(plane, 320),
         "The target's rate about its own axes": plots.styled(tumble, 320),
     }
