@@ -85,7 +85,7 @@ class AttitudeScenario(Scenario):
         return None if self.manoeuvre.startswith("T3") else _OFFSETS[self.manoeuvre[-1]]
 
     def start(self) -> State:
-        attitude = np.eye(3)
+        attitude: Array = np.eye(3)
         if self.spacecraft.attitude_xyzw:
             attitude = so3.from_xyzw(np.array(self.spacecraft.attitude_xyzw))
         elif self.goal is None:
