@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import proxnav
+from proxnav.geometry.icosphere import icosphere
+from proxnav.geometry.ply import write_ply
 
 BASE = "extends: asteroid_survey\n"
 
@@ -34,7 +36,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
 
 @pytest.mark.parametrize("name", proxnav.list_scenarios())
 def test_a_resolved_scenario_loads_as_itself(tmp_path, name):
-    scenario = proxnav.load_scenario(name, {"name": "1e3", "spacecraft.mass_kg": 0.1 + 0.2})
+    scenario = proxnav.load_scenario(name, {"name": "1e3", "duration_s": 0.1 + 0.2})
     again = proxnav.load_scenario(write(tmp_path / "scenario.yaml", scenario.to_yaml()))
     assert again.values() == scenario.values()
 
@@ -102,10 +104,15 @@ def test_the_start_that_flight_code_is_told_has_the_declared_spread():
 
 
 @pytest.mark.parametrize("name", proxnav.list_scenarios())
-def test_flight_code_reads_no_truth_and_needs_no_shape(name):
-    scenario = proxnav.load_scenario(name, {"target": {"shape": "nowhere.obj", "shape_units": "m"}})
+def test_flight_code_reads_no_truth_and_needs_no_shape(name, tmp_path):
+    scenario = proxnav.load_scenario(name)
+    if hasattr(scenario, "target"):
+        scenario = proxnav.load_scenario(name, {"target": {"shape": "no.obj", "shape_units": "m"}})
+    if name == "tumbling_lidar":
+        write_ply(tmp_path / "model.ply", icosphere(0).vertices, icosphere(0).faces)
+        scenario = proxnav.load_scenario(scenario, {"onboard.model": tmp_path / "model.ply"})
     flight = [node for node in scenario.nodes() if node.flight]
-    assert len(flight) >= 3
+    assert "estimator" in [node.name for node in flight]
     for node in flight:
         assert not [topic for topic in node.reads if topic.name.startswith("truth")]
         assert isinstance(node.build(), proxnav.Component)
