@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 
 import proxnav
+from proxnav.navigation.tumbling.sights import triangulate
 
 SPARSE = {"step_s": 30} | {
     f"sensors.{n}.period_s": 3 for n in ("camera", "range_finder", "star_tracker")
@@ -38,6 +40,17 @@ def test_it_holds_with_hidden_false_and_passing_points_and_a_range_to_the_surfac
 def test_it_acquires_with_a_camera_that_is_late_or_slow(settings):
     final = fly({"duration_s": 600} | settings)[1]
     assert final["position_m"] < 0.1 and final["rate_deg_s"] < 0.02
+
+
+def test_a_false_match_among_a_points_first_sightings_does_not_throw_it():
+    point, random = np.array([1.0, -2.0, 0.5]), np.random.default_rng(0)
+    normals = np.array(
+        [row for a in np.arange(6) / 50 for row in ([np.cos(a), np.sin(a), 0], [0, 0, 1])]
+    )
+    offsets = random.normal(normals @ point, 0.008)
+    offsets[-2:] += [3.0, -1.0]
+    found, _ = triangulate(np.column_stack([normals, offsets]) / 0.008, 5.0)
+    assert found == pytest.approx(point, abs=0.4)
 
 
 def test_a_beam_needs_a_point_in_sight():

@@ -12,6 +12,7 @@ from proxnav.geometry.pose import Pose
 
 MASS_CENTRE = -1
 """The id of a range to the mass centre."""
+_PAIRS_TRIED = 12
 
 
 class Sights(NamedTuple):
@@ -71,15 +72,24 @@ class Sights(NamedTuple):
 
 
 def triangulate(planes: Array, reach: float) -> tuple[Array, Array]:
-    """The point nearest to most of its planes, and its covariance. `reach` is its prior σ."""
-    weights = np.ones(len(planes))
-    for _ in range(8):
-        weighted = planes[:, :3].T * weights
-        covariance = np.linalg.inv(weighted @ planes[:, :3] + np.eye(3) / reach**2)
-        point = covariance @ weighted @ planes[:, 3]
+    """The point nearest to most of its planes, and its covariance. `reach` is its prior σ.
+
+    It starts from the best pair of sightings. From all of them, one false match among a few that
+    are nearly parallel would put it far outside the body.
+    """
+    prior, sightings = np.eye(3) / reach**2, planes.reshape(-1, 2, 4)
+    firsts = np.unique(np.linspace(0, len(sightings) - 1, _PAIRS_TRIED).astype(int))
+    pairs = np.hstack([sightings[firsts], sightings[firsts - len(sightings) // 2]])
+    sums = pairs[..., :3].swapaxes(1, 2) @ pairs
+    starts = np.linalg.solve(sums[..., :3] + prior, sums[..., 3:])[..., 0]
+    costs = 9 * np.log1p((starts @ planes[:, :3].T - planes[:, 3]) ** 2 / 9).sum(axis=1)
+    point = starts[np.argmin(costs + (starts**2).sum(axis=1) / reach**2)]
+    for _ in range(5):
         squares = (planes[:, :3] @ point - planes[:, 3]) ** 2
         variance = max(2.2 * np.median(squares), 1.0)
-        weights = 1 / (1 + squares / (9 * variance)) ** 2
+        weighted = planes[:, :3].T / (1 + squares / (9 * variance)) ** 2
+        covariance = np.linalg.inv(weighted @ planes[:, :3] + prior)
+        point = covariance @ weighted @ planes[:, 3]
     return point, variance * covariance
 
 
