@@ -45,10 +45,8 @@ class FeatureMaps:
     def __init__(self, count: int, memory: bool, prior: Array, prior_sigma: float) -> None:
         self._count, self._memory = count, memory
         self._prior = np.zeros(count * len(prior), phd.COMPONENT)
-        self._prior["owner"], self._prior["mean"] = (
-            np.arange(count).repeat(len(prior)),
-            np.tile(prior, (count, 1)),
-        )
+        self._prior["owner"] = np.arange(count).repeat(len(prior))
+        self._prior["mean"] = np.tile(prior, (count, 1))
         self._prior["covariance"], self._prior["misses"] = prior_sigma**2 * np.eye(3), 10
         self._prior["weight"], self._prior["support"] = _NEW_FEATURES, 2 * CONFIRMED
         self._prior["first"] = np.nan
@@ -60,17 +58,12 @@ class FeatureMaps:
         """One step of the PHD filter. Births come last, so that no reading is used twice."""
         maps, noise = self._predicted(), np.diag(frame.sigmas**2)
         view, facing = view_of(maps, observers, frame)
-        in_sight = view.detection * _FADING ** maps["misses"] if self._memory else 1.0
-        returning = view.detection * np.interp(facing, *_RETURNING)
+        inside = view.detection
+        in_sight = inside * _FADING ** maps["misses"] if self._memory else 1.0
+        returning = inside * np.interp(facing, *_RETURNING)
         chance = frame.detection * np.maximum(in_sight, returning)
-        pairs = phd.pair(
-            maps,
-            view._replace(detection=view.detection * chance),
-            frame.readings,
-            noise,
-            frame.clutter,
-            spreads,
-        )
+        view = view._replace(detection=inside * chance)
+        pairs = phd.pair(maps, view, frame.readings, noise, frame.clutter, spreads)
         likelihoods = phd.log_likelihoods(maps, view._replace(detection=chance), pairs)
 
         birth = _NEW_FEATURES / (_NEW_FEATURES + max(frame.false_count, 1.0))
@@ -84,30 +77,12 @@ class FeatureMaps:
             self._by_owner(hits["owner"], 1.0 * steers),
         )
 
-        rivals = (
-            pairs.totals[hits["owner"], pairs.reading] * (1 - pairs.share) + frame.clutter / 100
-        )
-        gain = np.log1p(frame.detection * (pairs.density / rivals - 1))
-        hits["support"], hits["misses"] = np.minimum(hits["support"] + gain, _MOST_SUPPORT), 0
-        travel = np.linalg.norm(frame.readings[pairs.reading, :2] - hits["first"], axis=1)
-        still = travel < _MOVED_SIGMAS * frame.sigmas[0]
-        hits["support"][still] = hits["support"][still].clip(max=_USEFUL)
-        hits["first"][~still] = np.nan
+        _credit(hits, pairs, frame)
         maps["weight"] *= 1 - chance
-        if self._memory:  # A feature that is remembered is one thing, not detected and missed too.
-            found = np.bincount(pairs.component, pairs.share, len(maps)).clip(max=1)
-            maps["weight"] *= 1 - found * (maps["support"] > 0)
-            maps["support"] += np.log1p(
-                -frame.detection * np.maximum(in_sight, 0.1 * (facing > 0.6))
-            )
-            maps["misses"] += view.detection
-
-        unexplained = frame.clutter / pairs.totals
-        owners, readings = np.nonzero(unexplained > 0.6)
-        births = born(observers, frame, owners, readings)
-        births["weight"] = birth * unexplained[owners, readings]
-        births["support"] = np.log(births["weight"])
-        everything = phd.joined(maps, hits, births)
+        if self._memory:
+            _charge(maps, pairs, frame.detection * np.maximum(in_sight, 0.1 * (facing > 0.6)))
+            maps["misses"] += inside
+        everything = phd.joined(maps, hits, _births(observers, frame, pairs, birth))
         self.parts = phd.reduced(everything, birth / 2, _MERGE_GATE, _MOST_COMPONENTS)
         return evidence
 
@@ -147,6 +122,34 @@ class FeatureMaps:
         sums = np.zeros((self._count, *values.shape[1:]))
         np.add.at(sums, owners, values)
         return sums
+
+
+def _credit(hits: np.ndarray, pairs: phd.Pairs, frame: Frame) -> None:
+    """A detection adds the log of how much likelier the feature makes the reading."""
+    rivals = pairs.totals[hits["owner"], pairs.reading] * (1 - pairs.share) + frame.clutter / 100
+    gain = np.log1p(frame.detection * (pairs.density / rivals - 1))
+    hits["support"], hits["misses"] = np.minimum(hits["support"] + gain, _MOST_SUPPORT), 0
+    travel = np.linalg.norm(frame.readings[pairs.reading, :2] - hits["first"], axis=1)
+    still = travel < _MOVED_SIGMAS * frame.sigmas[0]
+    hits["support"][still] = hits["support"][still].clip(max=_USEFUL)
+    hits["first"][~still] = np.nan
+
+
+def _charge(missed: np.ndarray, pairs: phd.Pairs, chance: Array) -> None:
+    """A miss costs support. A remembered feature is one thing, not both detected and missed."""
+    found = np.bincount(pairs.component, pairs.share, len(missed)).clip(max=1)
+    missed["weight"] *= 1 - found * (missed["support"] > 0)
+    missed["support"] += np.log1p(-chance)
+
+
+def _births(observers: Samples, frame: Frame, pairs: phd.Pairs, weight: float) -> np.ndarray:
+    """At the readings that a map does not explain."""
+    unexplained = frame.clutter / pairs.totals
+    owners, readings = np.nonzero(unexplained > 0.6)
+    births = born(observers, frame, owners, readings)
+    births["weight"] = weight * unexplained[owners, readings]
+    births["support"] = np.log(births["weight"])
+    return births
 
 
 def _drawn(pairs: phd.Pairs, owners: Indices, random: np.random.Generator) -> np.ndarray:
