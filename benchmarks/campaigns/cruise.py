@@ -93,7 +93,6 @@ PARKING = {
 TUMBLE_ROWS = [
     Row("T2: the tumble stops after", metric("stop_s", "max", "hours", 1 / 3600), "20 hours"),
     Row("T2: no torque could stop it before", metric("momentum_limit_s", "max", "hours", 1 / 3600)),
-    Row("T2: time to 1 degree", metric("settle_s", "max", "hours", 1 / 3600)),
 ]
 TRANSFER_ROWS = [
     Row("Miss at arrival, worst; tolerance 1,000 km", metric("arrival_m", "max", "km", 1e-3)),

@@ -32,6 +32,8 @@ def metric(name: str, statistic: str, unit: str = "", scale: float = 1.0) -> Mea
 
     def measure(variant: Mapping[str, Any]) -> str:
         value = variant["metrics"].get(name, {}).get(statistic, math.nan)
+        if math.isnan(value) and not variant["failed"]:
+            return "not reached"
         failed = f" ({variant['failed']} runs failed)" if variant["failed"] else ""
         return f"{float(f'{value * scale:.3g}'):g} {unit}".rstrip() + failed
 
