@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 
 class Family(Protocol):
+    """It may also have `write_files(scenario, log, folder)`, for files of its own in the folder."""
+
     def score(self, scenario: Any, log: Log) -> Score:
         """Measure a run, whole or partial, with or without truth."""
 

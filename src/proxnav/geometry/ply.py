@@ -67,11 +67,11 @@ def parse_ply(path: Path, content: bytes) -> Mesh:
     return mesh_from_polygons(vertices, corners, lists[name], faces.error)
 
 
-def write_ply(path: Path, vertices: Array, faces: Indices | None = None) -> None:
-    """Write a binary file with float64 coordinates: a cloud, or with `faces` a mesh."""
+def write_ply(path: Path, vertices: Array, faces: Indices | None = None, **more: Array) -> None:
+    """Write a cloud, or with `faces` a mesh, in binary. `more` has further values a vertex."""
     header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(vertices)}"]
-    header += [f"property double {axis}" for axis in "xyz"]
-    body = np.asarray(vertices, "<f8").tobytes()
+    header += [f"property double {name}" for name in (*"xyz", *more)]
+    body = np.column_stack([vertices, *more.values()]).astype("<f8").tobytes()
     if faces is not None:
         header += [f"element face {len(faces)}", "property list uchar int vertex_indices"]
         records = np.empty(len(faces), [("length", "u1"), ("corners", "<i4", 3)])

@@ -3,7 +3,9 @@
 from proxnav.messages.types import (
     NANOSECONDS,
     Attitude,
+    CameraInfo,
     Cloud,
+    Image,
     Imu,
     Message,
     Odometry,
@@ -19,7 +21,9 @@ from proxnav.messages.types import (
 __all__ = [
     "NANOSECONDS",
     "Attitude",
+    "CameraInfo",
     "Cloud",
+    "Image",
     "Imu",
     "Message",
     "Odometry",

@@ -5,7 +5,9 @@ from typing import Generic, TypeVar
 
 from proxnav.messages.types import (
     Attitude,
+    CameraInfo,
     Cloud,
+    Image,
     Imu,
     Message,
     Odometry,
@@ -57,6 +59,13 @@ STAR_TRACKER = Topic("star_tracker/attitude", Attitude)
 POSE = Topic("pose_sensor/pose", PoseReading)
 FEATURES = Topic("camera/features", Table)
 """`id u v`: tracked points, in pixels from the centre of the top left one."""
+IMAGE = Topic("camera/image_raw", Image)
+CAMERA_INFO = Topic("camera/camera_info", CameraInfo)
+SUN = Topic("sun_sensor/direction", Vector)
+"""The unit vector to the Sun, in `base_link`. All zeros: no reading."""
+LIMB = Topic("limb_finder/points", Table)
+"""`u v x y sigma`: points of the lit limb in pixels, their rays `(x, y, 1)` in the camera's optical
+frame, and the σ of each across the limb, in radians."""
 RANGE = Topic("range_finder/range", Table)
 """`id range`: from the camera to that tracked point, or for −1 to the target's mass centre."""
 DETECTIONS = Topic("feature_sensor/detections", Table)
@@ -94,6 +103,17 @@ GRAVITY = Topic("nav/gravity", Table)
 """`gm sigma`: the target's μ, in m³/s²."""
 INNOVATIONS = Topic("nav/innovations", Table)
 """`sensor nis dof accepted`: each measurement's normalised innovation squared."""
+HEALTH = Topic("nav/health", Table)
+"""What the health monitor makes of each sensor and of navigation: docs/faults.md has its fields."""
+ITERATIONS = Topic("nav/iterations", Table, latched=True)
+"""`misfit points x y z wx wy wz radius_0 …`: the batch after each iteration. The RMS of the limb's
+misfit in metres, the last position, the spin in `world`, and each node's radius."""
+STATE_COVARIANCE = Topic("nav/state_covariance", Table, latched=True)
+"""`x y z vx vy vz tilt_x tilt_y spin radius_0 …`: the rows of the whole covariance."""
+IDENTITY = Topic("nav/identity", Table)
+"""`class probability views`: each class by its place in the catalogue, and −1 for none of them."""
+OUTLOOK = Topic("nav/outlook", Table, snapshot=True)
+"""`x y z information`: directions in `world`, and the bits that a view from each should give."""
 KEYFRAMES = Topic("nav/keyframes", Table, snapshot=True)
 """`sec nanosec x y z qx qy qz qw`: the LIDAR in `target` at each keyframe. Empty if unchanged."""
 EDGES = Topic("nav/edges", Table, latched=True)
@@ -108,6 +128,9 @@ GRID = Topic("map/grid", Table, latched=True)
 """`x y z unknown size`: the cubes of `target` where the grid's unknown mass lies open to view."""
 SHAPE = Topic("map/shape", Cloud, latched=True)
 """The closed shape model: three points a facet, anticlockwise from outside."""
+RADII = Topic("map/radii", Table, latched=True)
+"""`x y z radius sigma draw_0 …`: the shape along unit vectors of `target`, and shapes drawn from
+its covariance."""
 SHAPE_SUMMARY = Topic("map/shape_summary", Table, latched=True)
 """`volume_m3 area_m2 seen_fraction`: of the shape model."""
 SITES = Topic("map/sites", Table, latched=True)

@@ -96,6 +96,26 @@ class Cloud(Message):
 
 
 @dataclass(frozen=True, eq=False)
+class Image(Message):
+    """`sensor_msgs/Image`: rows of grey levels, in uint8 or uint16. No rows: no picture."""
+
+    pixels: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class CameraInfo(Message):
+    """`sensor_msgs/CameraInfo`: a pinhole's 3 × 3 matrix K, and the lens's distortion.
+
+    `distortion` is k1, k2, p1, p2 and k3, then perhaps k4 to k6. Empty: there is none.
+    """
+
+    columns: int
+    rows: int
+    matrix: Array
+    distortion: Array = field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True, eq=False)
 class Table(Message):
     """`sensor_msgs/PointCloud2` with named float64 fields, for what has no standard type."""
 

@@ -16,7 +16,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from proxnav.component import AnyTopic
-from proxnav.messages import Cloud, Message, Transforms
+from proxnav.messages import Cloud, Image, Message, Transforms
 from proxnav.runtime.conversion import ConversionError, decode, encode, ros_type
 from proxnav.runtime.frames import TF, moving_frame
 
@@ -43,7 +43,7 @@ def profile(latched: bool, depth: int) -> QoSProfile:
 
 
 def _depth(topic: AnyTopic) -> int:
-    return 100 if topic.kind is Cloud else 2000
+    return 100 if topic.kind in (Cloud, Image) else 2000
 
 
 def _digest(payload: bytes) -> int:

@@ -14,7 +14,9 @@ from proxnav.component import AnyTopic
 from proxnav.messages import (
     NANOSECONDS,
     Attitude,
+    CameraInfo,
     Cloud,
+    Image,
     Imu,
     Message,
     Odometry,
@@ -25,7 +27,7 @@ from proxnav.messages import (
     Transforms,
     Vector,
 )
-from proxnav.runtime import point_clouds
+from proxnav.runtime import images, point_clouds
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)
 _CLASSES: dict[str, Any] = {
@@ -175,6 +177,31 @@ def _write_cloud(message: Cloud) -> dict[str, Any]:
     return _stamped(message, **point_clouds.pack(columns, dtype, _CLASSES["PointField"]))
 
 
+def _write_image(message: Image) -> dict[str, Any]:
+    return _stamped(message, **images.pack(message.pixels))
+
+
+def _write_camera(message: CameraInfo) -> dict[str, Any]:
+    lens = message.distortion if len(message.distortion) else np.zeros(5)
+    return _stamped(
+        message,
+        height=message.rows,
+        width=message.columns,
+        distortion_model="plumb_bob" if len(lens) == 5 else "rational_polynomial",
+        d=_flat(lens),
+        k=_flat(message.matrix),
+        r=_flat(np.eye(3)),
+        p=_flat(message.matrix @ np.eye(3, 4)),
+        binning_x=0,
+        binning_y=0,
+        roi=_new("RegionOfInterest", 0, 0, 0, 0, False),
+    )
+
+
+def _read_camera(twin: Any) -> CameraInfo:
+    return CameraInfo(*_head(twin), *images.calibration(twin))
+
+
 def _write_table(message: Table) -> dict[str, Any]:
     fields = point_clouds.pack(message.columns, np.float64, _CLASSES["PointField"])
     return _stamped(message, **fields)
@@ -249,6 +276,10 @@ _TWINS: dict[type[Message], _Twin] = {
         _write_cloud,
         lambda twin: Cloud(*_head(twin), point_clouds.returns(twin)),
     ),
+    Image: _Twin(
+        "sensor_msgs/msg/Image", _write_image, lambda twin: Image(*_head(twin), images.grey(twin))
+    ),
+    CameraInfo: _Twin("sensor_msgs/msg/CameraInfo", _write_camera, _read_camera),
     Table: _Twin("sensor_msgs/msg/PointCloud2", _write_table, _read_table),
     Odometry: _Twin("nav_msgs/msg/Odometry", _write_odometry, _read_odometry),
     PoseReading: _Twin("geometry_msgs/msg/PoseWithCovarianceStamped", _write_pose, _read_pose),

@@ -27,7 +27,7 @@ from proxnav.scenarios.loading import load_scenario
 FORMAT = 1
 _OURS = (
     *("scenario.yaml", "metrics.json", "report.html", "log", "bag"),
-    *("map.ply", "shape.ply", "sites.csv"),
+    *("map.ply", "shape.ply", "sites.csv", "model.ply", "track.yaml"),
     *("estimate.tum", "target.tum", "truth.tum", "smoothed.tum"),
 )
 
@@ -148,6 +148,8 @@ class Recording:
         if self.folder and self._writer:
             try:
                 write_json(self.folder / "metrics.json", metrics)
+                if write_files := getattr(family_of(self.scenario), "write_files", None):
+                    write_files(self.scenario, self.log, self.folder)
                 page = run_report(self.scenario, self.log, score, metrics)
                 write_whole(self.folder / "report.html", page)
             except OSError as failure:

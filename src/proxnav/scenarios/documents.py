@@ -13,7 +13,7 @@ from proxnav.errors import InputError
 from proxnav.files import read_text
 from proxnav.resources import shipped
 
-PATH_KEYS = ("target.shape", "onboard.model")
+PATH_KEYS = ("target.shape", "onboard.model", "onboard.catalogue")
 """Keys that name a file, relative to the scenario file that sets them."""
 LARGEST_FILE_BYTES = 1_000_000
 MOST_KEYS = 20_000
