@@ -199,7 +199,9 @@ def _write_camera(message: CameraInfo) -> dict[str, Any]:
 
 
 def _read_camera(twin: Any) -> CameraInfo:
-    return CameraInfo(*_head(twin), *images.calibration(twin))
+    stamp, frame = _head(twin)
+    columns, rows, matrix, distortion = images.calibration(twin)
+    return CameraInfo(stamp, frame, columns, rows, matrix, distortion)
 
 
 def _write_table(message: Table) -> dict[str, Any]:
