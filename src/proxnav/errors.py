@@ -11,3 +11,7 @@ class InputWarning(UserWarning):
 
 class RunError(RuntimeError):
     """A run that started and could not finish; exit status 1."""
+
+
+class WriteError(RunError):
+    """Results that could not be written, as on a full disk."""

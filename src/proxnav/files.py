@@ -1,9 +1,16 @@
-"""Reading a user's files, with errors that name the file."""
+"""Reading and writing files, with errors that name the file."""
 
 import codecs
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from proxnav.errors import InputError
+from proxnav.errors import InputError, WriteError
+
+MAX_FILE_BYTES = 1_000_000_000
+"""Of a shape, a cloud or a trajectory."""
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -14,10 +21,17 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file."""
+def read_bytes(path: Path, limit: int | None = None, mend: str = "Check the path.") -> bytes:
+    """The content of a file. One of over `limit` bytes is refused, with the advice in `mend`."""
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            if limit is None:
+                return file.read()
+            if path.stat().st_size <= limit:
+                content = file.read(-1 if path.is_file() else limit + 1)  # A pipe has no size.
+                if len(content) <= limit:
+                    return content
+        raise InputError(f"{path}: it is too large: the limit is {limit:,} bytes. {mend}")
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the path.") from None
     except OSError as error:
@@ -36,6 +50,38 @@ def decode_text(content: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: int | None = None) -> str:
     """The text of a file, however it was saved."""
-    return decode_text(read_bytes(path))
+    return decode_text(read_bytes(path, limit))
+
+
+def is_disk_full(error: BaseException | None) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def write_error(place: Path, error: OSError) -> WriteError:
+    mend = "The disk is full: make room, or write elsewhere" if is_disk_full(error) else "Check it"
+    return WriteError(f"{place}: cannot be written ({error.strerror}). {mend}.")
+
+
+@contextmanager
+def writing(place: Path) -> Iterator[None]:
+    """Turns the system's errors into a `WriteError` that names the place."""
+    try:
+        yield
+    except OSError as error:
+        raise write_error(place, error) from None
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """Replace a file in one step, so that it is never seen half written."""
+    if isinstance(content, str):  # A file's name, and so a title, may not be Unicode.
+        content = content.encode("utf-8", "backslashreplace")
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with writing(path):
+            draft.write_bytes(content)
+            draft.replace(path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()

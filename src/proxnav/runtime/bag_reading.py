@@ -6,13 +6,14 @@ import sqlite3
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, gettempdir
 from typing import Any
 
 import yaml
 from backports import zstd
 
 from proxnav.errors import InputError
+from proxnav.files import is_disk_full, write_error
 from proxnav.runtime.bag_storage import Row, Storage, open_storage
 from proxnav.runtime.bag_writing import FORMAT, FORMAT_KEY
 
@@ -54,6 +55,8 @@ def open_bag(path: Path) -> Iterator[Bag]:
         except FileNotFoundError as error:
             raise InputError(f"{error.filename}: no such file. Check the path.") from None
         except OSError as error:
+            if is_disk_full(error):
+                raise write_error(Path(gettempdir()), error) from None
             raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
         yield Bag([storage for storage in storages if storage])
 

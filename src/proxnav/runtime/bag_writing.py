@@ -1,6 +1,7 @@
 """Recording a run as a rosbag2 MCAP folder."""
 
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import cast
 
@@ -46,7 +47,17 @@ class BagWriter:
         self._writer.write(self._connections[name], self._now, payload)
 
     def close(self) -> None:
-        self._writer.close()
+        try:
+            self._writer.close()
+        except OSError:
+            self.abandon()
+            raise
+
+    def abandon(self) -> None:
+        """After a write has failed, leave the file as a kill would: readable up to the cut."""
+        if self._writer.storage:
+            with suppress(OSError):
+                cast(McapWriter, self._writer.storage).abort()
 
     def _flush(self) -> None:
         """Hand what is buffered to the system, so that a kill cannot lose it."""

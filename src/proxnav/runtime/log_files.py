@@ -5,14 +5,13 @@ import io
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 
 from proxnav.analysis.log import Log, is_result
 from proxnav.component import AnyTopic
 from proxnav.errors import InputError
-from proxnav.files import read_text
+from proxnav.files import read_text, write_whole
 from proxnav.geometry.mesh_io import read_mesh
 from proxnav.geometry.mesh_repair import from_corners
 from proxnav.geometry.ply import read_points, write_ply
@@ -48,7 +47,7 @@ class LogWriter:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._open: dict[str, TextIO] = {}
+        self._open: dict[str, io.FileIO] = {}
         (folder / "log").mkdir()
 
     def append(self, topic: AnyTopic, message: Message) -> None:
@@ -75,15 +74,21 @@ class LogWriter:
                     write_ply(path, message.points)
             elif isinstance(message, Trajectory):
                 if len(message.stamps):
-                    path.write_text(tum_text(message))
+                    write_whole(path, tum_text(message))
             elif topic.latched or topic.snapshot:
-                path.write_text(_csv(message, header=True), encoding="utf-8")
+                write_whole(path, _csv(message, header=True))
 
     def _write(self, name: str, text: str) -> None:
+        """Add all of the text or none, since other tools cannot read half a row."""
         if name not in self._open:
-            self._open[name] = (self._folder / name).open("w", encoding="utf-8")
-        self._open[name].write(text)
-        self._open[name].flush()
+            self._open[name] = io.FileIO(self._folder / name, "w")
+        file, content, done = self._open[name], text.encode(), 0
+        try:
+            while done < len(content):
+                done += file.write(content[done:])
+        except OSError:
+            file.truncate(file.tell() - done)
+            raise
 
 
 def read_log(folder: Path) -> Log:

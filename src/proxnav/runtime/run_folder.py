@@ -4,8 +4,8 @@ import itertools
 import json
 import math
 import re
-import shutil
 import time
+from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -15,11 +15,12 @@ from proxnav.analysis.log import Log
 from proxnav.analysis.report import run_report
 from proxnav.analysis.scoring import Score
 from proxnav.component import AnyTopic
-from proxnav.errors import InputError, RunError
-from proxnav.files import read_text
+from proxnav.errors import InputError, WriteError
+from proxnav.files import is_disk_full, read_text, write_error, write_whole, writing
 from proxnav.messages import Message
 from proxnav.runtime.bag_writing import BagWriter
 from proxnav.runtime.log_files import LogWriter, read_log
+from proxnav.runtime.replacing import Replacement, make_folder
 from proxnav.runtime.result import Result
 from proxnav.scenarios.base import Scenario
 from proxnav.scenarios.loading import load_scenario
@@ -39,28 +40,17 @@ def fresh_folder(name: str) -> Path:
     return next(path for path in paths if not path.exists())
 
 
-def claim_folder(folder: Path, overwrite: bool) -> None:
-    """Make the folder ready for a run. Overwriting removes only what a run writes."""
-    try:
-        if folder.is_dir() and any(folder.iterdir()):
-            if not overwrite:
-                raise InputError(f"{folder} exists. Choose another --out, or add --overwrite.")
-            if not ((folder / "metrics.json").exists() and (folder / "log").is_dir()):
-                raise InputError(
-                    f"{folder} holds something other than a run. Choose another --out."
-                )
-            for path in (folder / name for name in _OURS):
-                shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made ({error.strerror}). Check --out.") from None
-
-
-def write_whole(path: Path, text: str) -> None:
-    """Replace a file in one step, so that it is never seen half written."""
-    draft = path.with_name(f".{path.name}.part")
-    draft.write_text(text, encoding="utf-8")
-    draft.replace(path)
+def claim_folder(folder: Path, overwrite: bool) -> Replacement:
+    """Make the folder ready for a run. Overwriting sets aside only what a run writes."""
+    make_folder(folder)
+    replacement = Replacement(folder, _OURS)
+    if any(folder.iterdir()) and not replacement.begun:
+        if not overwrite:
+            raise InputError(f"{folder} exists. Choose another --out, or add --overwrite.")
+        if not ((folder / "metrics.json").exists() and (folder / "log").is_dir()):
+            raise InputError(f"{folder} holds something other than a run. Choose another --out.")
+        replacement.begin()
+    return replacement
 
 
 def write_json(path: Path, values: dict[str, Any]) -> None:
@@ -104,23 +94,39 @@ class Recording:
         self._overwrite, self._wants_bag = overwrite, bag
         self.bag: BagWriter | None = None
         self._writer: LogWriter | None = None
+        self._failure: WriteError | None = None
 
     def __enter__(self) -> Self:
         self._began = time.perf_counter()
         if self.folder:
-            claim_folder(self.folder, self._overwrite)
-            write_whole(self.folder / "scenario.yaml", self.scenario.to_yaml())
-            write_json(self.folder / "metrics.json", self._metrics)
-            self._writer = LogWriter(self.folder)
-            if self._wants_bag:
-                self.bag = BagWriter(self.folder / "bag", self.scenario)
+            self._replacement = claim_folder(self.folder, self._overwrite)
+            try:
+                self._open(self.folder)
+            except WriteError as failure:
+                self._replacement.remove_new()
+                self._replacement.end(failure)
+                raise
         return self
 
     def record(self, topic: AnyTopic, message: Message) -> None:
-        if self._worth_logging(topic, message) and self.log.record(topic, message) and self._writer:
-            self._writer.append(topic, message)
-        if self.bag:
-            self.bag.write(topic, message)
+        logged = self._worth_logging(topic, message) and self.log.record(topic, message)
+        if self.folder and self._writer and not self._failure:
+            try:
+                if logged:
+                    self._writer.append(topic, message)
+                if self.bag:
+                    self.bag.write(topic, message)
+            except OSError as error:
+                self._failure = write_error(self.folder, error)
+                raise self._failure from None
+
+    def _open(self, folder: Path) -> None:
+        with writing(folder):
+            write_whole(folder / "scenario.yaml", self.scenario.to_yaml())
+            write_json(folder / "metrics.json", self._metrics)
+            self._writer = LogWriter(folder)
+            if self._wants_bag:
+                self.bag = BagWriter(folder / "bag", self.scenario)
 
     def _worth_logging(self, topic: AnyTopic, message: Message) -> bool:
         """Simulated truth comes at every tick of the fastest sensor. Once a step is enough."""
@@ -130,30 +136,49 @@ class Recording:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
-        if self.bag:
-            self.bag.close()
-        if self._writer:
-            self._writer.close(self.log)
+        if not self.folder:
+            self._sum_up(error)
+            return
+        if isinstance(error, OSError) and is_disk_full(error):
+            self._failure = write_error(Path(error.filename or self.folder), error)
+        try:
+            self._close(self.folder, error)
+        except WriteError as failure:
+            with suppress(WriteError):
+                stop = {"status": "partial", "stopped_by": str(failure)}
+                write_json(self.folder / "metrics.json", self._metrics | stop)
+            self._replacement.end(failure)
+            raise
+        self._replacement.end(error)
+
+    def _close(self, folder: Path, error: BaseException | None) -> None:
+        with writing(folder):
+            try:
+                if self.bag:
+                    self.bag.abandon() if self._failure else self.bag.close()
+            finally:
+                if self._writer:
+                    self._writer.close(self.log)
+            if self._failure:
+                raise self._failure
+            self._sum_up(error)
+            if write_files := getattr(family_of(self.scenario), "write_files", None):
+                write_files(self.scenario, self.log, folder)
+            write_json(folder / "metrics.json", self._metrics)
+            page = run_report(self.scenario, self.log, self.score, self._metrics)
+            write_whole(folder / "report.html", page)
+
+    def _sum_up(self, error: BaseException | None) -> None:
         metrics = self._metrics
         if error is None:
             metrics["status"] = "complete"
         else:
-            metrics["stopped_by"] = (
-                "Ctrl-C" if kind is KeyboardInterrupt else str(error) or repr(error)
-            )
+            interrupted = isinstance(error, KeyboardInterrupt)
+            metrics["stopped_by"] = "Ctrl-C" if interrupted else str(error) or repr(error)
         metrics |= {"wall_s": time.perf_counter() - self._began, "counts": self.counts}
         self.score = score = family_of(self.scenario).score(self.scenario, self.log)
         metrics |= score.summary()
         self.result = Result(self.scenario, metrics, self.folder, self.log)
-        if self.folder and self._writer:
-            try:
-                write_json(self.folder / "metrics.json", metrics)
-                if write_files := getattr(family_of(self.scenario), "write_files", None):
-                    write_files(self.scenario, self.log, self.folder)
-                page = run_report(self.scenario, self.log, score, metrics)
-                write_whole(self.folder / "report.html", page)
-            except OSError as failure:
-                raise RunError(f"{self.folder}: cannot be written ({failure.strerror}).") from None
 
 
 def open_run(folder: str | Path) -> Result:

@@ -7,7 +7,7 @@ import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.errors import InputError
-from proxnav.files import read_text
+from proxnav.files import MAX_FILE_BYTES, read_text
 from proxnav.messages import NANOSECONDS, Trajectory
 
 
@@ -23,7 +23,7 @@ def tum_text(path: Trajectory) -> str:
 def read_tum(path: Path) -> Trajectory:
     """Stamps are read as decimals, since a float cannot hold an epoch's nanoseconds."""
     stamps, rows = [], []
-    for number, line in enumerate(read_text(path).splitlines(), start=1):
+    for number, line in enumerate(read_text(path, MAX_FILE_BYTES).splitlines(), start=1):
         if not (words := line.partition("#")[0].split()):
             continue
         try:

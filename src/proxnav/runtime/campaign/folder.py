@@ -5,7 +5,6 @@ import fcntl
 import hashlib
 import json
 import os
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,15 +12,16 @@ from typing import Any
 
 from proxnav.analysis.outcome import Outcome
 from proxnav.errors import InputError
-from proxnav.files import read_bytes, read_text
+from proxnav.files import read_bytes, read_text, write_whole, writing
 from proxnav.runtime.campaign.plan import Case, Plan, as_text
-from proxnav.runtime.run_folder import write_json, write_whole
+from proxnav.runtime.replacing import Replacement, make_folder
+from proxnav.runtime.run_folder import write_json
 from proxnav.scenarios.documents import PATH_KEYS, flattened
 from proxnav.scenarios.loading import load_scenario
 
 FORMAT = 1
 MANIFEST = "campaign.json"
-_OURS = ("cases", "scenario.yaml", "runs.csv", "summary.json", "report.html")
+_OURS = (MANIFEST, "cases", "scenario.yaml", "runs.csv", "summary.json", "report.html")
 
 
 class CampaignFolder:
@@ -33,29 +33,30 @@ class CampaignFolder:
         """Make the folder ready, keeping the runs of the same plan, and hold it against others."""
         manifest = {"format": FORMAT, "runs": plan.runs, "variants": plan.variants}
         settings = _settings(plan)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            handle = os.open(self.path, os.O_RDONLY)
-        except OSError as error:
-            raise InputError(
-                f"{self.path}: cannot be made ({error.strerror}). Check --out."
-            ) from None
+        make_folder(self.path)
+        handle, replacement = os.open(self.path, os.O_RDONLY), Replacement(self.path, _OURS)
         try:
             self._lock(handle)
             if not (self.path / MANIFEST).is_file():
-                if any(self.path.iterdir()):
+                if any(self.path.iterdir()) and not replacement.begun:
                     raise InputError(
                         f"{self.path} holds something other than a campaign. Choose another --out."
                     )
             elif overwrite:
-                for path in (self.path / name for name in _OURS):
-                    shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+                replacement.begin()
             else:
                 self._check_same(plan, settings)
-            write_json(self.path / MANIFEST, manifest | {"settings": settings})
-            write_whole(self.path / "scenario.yaml", plan.scenario.to_yaml())
-            (self.path / "cases").mkdir(exist_ok=True)
-            yield
+                replacement.forget()  # A kill left it, and it must not displace the runs since.
+            try:
+                write_json(self.path / MANIFEST, manifest | {"settings": settings})
+                write_whole(self.path / "scenario.yaml", plan.scenario.to_yaml())
+                with writing(self.path):
+                    (self.path / "cases").mkdir(exist_ok=True)
+                yield
+            except BaseException as error:
+                replacement.end(error)
+                raise
+            replacement.end(None)
         finally:
             os.close(handle)
 

@@ -12,9 +12,10 @@ import numpy as np
 from proxnav import __version__
 from proxnav.analysis.campaign_report import campaign_report
 from proxnav.analysis.ensemble import Ensemble
+from proxnav.files import write_whole
 from proxnav.runtime.campaign.folder import FORMAT, CampaignFolder
 from proxnav.runtime.campaign.plan import Case, Plan, as_text
-from proxnav.runtime.run_folder import write_json, write_whole
+from proxnav.runtime.run_folder import write_json
 from proxnav.scenarios.base import Scenario
 from proxnav.scenarios.documents import flattened
 
