@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from proxnav.errors import InputError
-from proxnav.geometry import mesh_io
+from proxnav.geometry import mesh_io, polygons
 from proxnav.geometry.mesh_io import declared_units, load_body, read_mesh
 from proxnav.geometry.mesh_repair import find_defects
 from proxnav.geometry.ply import read_points, write_ply
@@ -173,6 +173,14 @@ def test_files_that_are_missing_unknown_or_too_large(saved, tmp_path, monkeypatc
     monkeypatch.setattr(mesh_io, "MAX_FILE_BYTES", 10)
     with pytest.raises(InputError, match="the limit is 10"):
         read_mesh(saved("body.obj", OBJ), "m")
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_too_many_facets_are_refused_before_the_numbers_are_read(saved, name, monkeypatch):
+    monkeypatch.setattr(polygons, "MAX_FACETS", 4)
+    unreadable = FILES[name] if name == "text.stl" else FILES[name].replace(b"0.25", b"x")
+    with pytest.raises(InputError, match=r"[56] facets, and the limit is 4"):
+        read_mesh(saved(name, unreadable), "km")
 
 
 @pytest.mark.parametrize(

@@ -50,10 +50,10 @@ def register(
     """Match two clouds, and print the matrix that carries SOURCE onto TARGET."""
     import numpy as np
 
-    from proxnav.files import read_text
+    from proxnav.files import MAX_FILE_BYTES, read_text
     from proxnav.geometry.ply import read_points
 
-    lines = read_text(guess).splitlines() if guess else None
+    lines = read_text(guess, MAX_FILE_BYTES).splitlines() if guess else None
     try:
         matrix = np.loadtxt(lines) if lines else None
     except ValueError:

@@ -7,18 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from proxnav.errors import InputError
-from proxnav.files import decode_text, read_bytes, read_text
+from proxnav.files import MAX_FILE_BYTES, decode_text, read_bytes, read_text
 from proxnav.geometry import pds
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.mesh_repair import mend, mend_and_report
 from proxnav.geometry.obj import parse_obj
 from proxnav.geometry.pds import Units
 from proxnav.geometry.ply import parse_ply
+from proxnav.geometry.polygons import check_facet_count
 from proxnav.geometry.stl import parse_stl
 from proxnav.geometry.text_rows import CUT_SHORT
 
-MAX_FILE_BYTES = 1_000_000_000
-MAX_FACETS = 13_000_000
 MAX_COORDINATE_M = 1e12
 
 _METRES = {"m": 1.0, "km": 1000.0}
@@ -66,14 +65,13 @@ def read_mesh(path: Path, units: Units) -> Mesh:
     table = _data_file(path)
     if (declared := declared_units(path)) not in (None, units):
         raise InputError(f"{path}: its PDS label says {declared}, not {units}. Give {declared}.")
-    mesh = _PARSERS[table.suffix.lower()](table, read_bytes(table))
+    content = read_bytes(table, MAX_FILE_BYTES, "Use a coarser model, or binary PLY.")
+    if not content:
+        raise InputError(f"{table}: the file is empty. Copy or export it again.")
+    mesh = _PARSERS[table.suffix.lower()](table, content)
     if len(mesh.faces) == 0:
         raise InputError(f"{table}: it has no facets. {CUT_SHORT}")
-    if len(mesh.faces) > MAX_FACETS:
-        raise InputError(
-            f"{table}: it has {len(mesh.faces):,} facets, and the limit is {MAX_FACETS:,}. "
-            "Use a coarser model."
-        )
+    check_facet_count(table, len(mesh.faces))
     sizes = np.abs(mesh.vertices).max(axis=1)
     if sizes.max() > MAX_COORDINATE_M / _METRES[units]:
         raise InputError(
@@ -86,7 +84,7 @@ def read_mesh(path: Path, units: Units) -> Mesh:
 def declared_units(path: Path) -> Units | None:
     """The units that a PDS label states, be it this file, beside it or at its head."""
     if path.suffix.lower() in pds.LABEL_SUFFIXES:
-        return pds.units_in_label(read_text(path))
+        return pds.units_in_label(read_text(path, MAX_FILE_BYTES))
     labels = pds.labels_beside(path)
     with suppress(OSError), path.open("rb") as file:  # Reading the mesh reports a bad path.
         head = decode_text(file.read(_LABEL_BYTES))
@@ -95,18 +93,10 @@ def declared_units(path: Path) -> Units | None:
 
 
 def _data_file(path: Path) -> Path:
-    """The file that holds the mesh, once it is known to be of a usable format and size."""
+    """The file that holds the mesh, once it is known to be of a usable format."""
     if path.suffix.lower() in pds.LABEL_SUFFIXES:
         path = pds.table_of_label(path)
     if path.suffix.lower() not in _PARSERS:
         known = ", ".join([*_PARSERS, *pds.LABEL_SUFFIXES])
         raise InputError(f"{path}: this is no known kind of shape file. Give one of {known}.")
-    with suppress(OSError):  # Reading the file reports a bad path.
-        if (size := path.stat().st_size) == 0:
-            raise InputError(f"{path}: the file is empty. Copy or export it again.")
-        if size > MAX_FILE_BYTES:
-            raise InputError(
-                f"{path}: it has {size:,} bytes, and the limit is {MAX_FILE_BYTES:,}. "
-                "Use a coarser model, or binary PLY."
-            )
     return path

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.polygons import mesh_from_polygons
+from proxnav.geometry.polygons import check_facet_count, mesh_from_polygons
 from proxnav.geometry.text_rows import Rows, content_lines, line_error, quote
 
 _IGNORED_STATEMENTS = re.compile(
@@ -21,6 +21,7 @@ _VERTEX_WIDTHS = (3, 4, 6, 7)  # A weight or a colour may follow the coordinates
 
 def parse_obj(path: Path, text: str, may_count_from_zero: bool = False) -> Mesh:
     """The mesh in the text of a file, in the file's units."""
+    check_facet_count(path, text.count("\nf ") + text.count("\nf\t"))
     vertex_rows, face_rows = Rows(path), Rows(path)
     for line, statement in _statements(text):
         keyword = statement.split(None, 1)[0] if not statement.isspace() else ""

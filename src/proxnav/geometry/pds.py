@@ -7,10 +7,10 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from proxnav.errors import InputError
-from proxnav.files import read_text
+from proxnav.files import MAX_FILE_BYTES, read_text
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.obj import parse_obj
-from proxnav.geometry.polygons import mesh_from_polygons
+from proxnav.geometry.polygons import check_facet_count, mesh_from_polygons
 from proxnav.geometry.text_rows import Rows, content_lines, quote
 
 Units: TypeAlias = Literal["m", "km"]
@@ -34,6 +34,9 @@ def parse_plate_table(path: Path, text: str) -> Mesh:
     if not first_row[:1].isdigit() and not first_row.startswith("-"):
         return parse_obj(path, text, may_count_from_zero=True)
 
+    if stated := re.fullmatch(r"(\d{1,12})(?:\s+(\d{1,12}))?", first_row):
+        # Without both counts, the facets are the rows that are neither counts nor vertices.
+        check_facet_count(path, int(stated[2] or text.rstrip().count("\n") - 1 - int(stated[1])))
     rows = Rows.from_text(path, text)
     counts = _counts(rows, 0, "the number of vertices, or of vertices and facets", at_most=2)
     vertex_rows = rows.block(1, counts[0], "vertices")
@@ -60,7 +63,7 @@ def parse_plate_table(path: Path, text: str) -> Mesh:
 
 def table_of_label(label: Path) -> Path:
     """The file that a label describes. Labels and disks often differ in the case of its name."""
-    names = _TABLE_NAME.findall(read_text(label))
+    names = _TABLE_NAME.findall(read_text(label, MAX_FILE_BYTES))
     if not names:
         raise InputError(f"{label}: the label points to no table. Give the table's own path.")
     table = _file_beside(label, names[0].strip())
@@ -72,7 +75,7 @@ def table_of_label(label: Path) -> Path:
 def labels_beside(table: Path) -> list[str]:
     """The text of each label that has the table's name and describes a file of its kind."""
     labels = (_file_beside(table, table.stem + suffix) for suffix in LABEL_SUFFIXES)
-    texts = (read_text(label) for label in labels if label is not None)
+    texts = (read_text(label, MAX_FILE_BYTES) for label in labels if label is not None)
     return [
         text
         for text in texts

@@ -10,9 +10,9 @@ import numpy as np
 
 from proxnav.arrays import Array, Indices
 from proxnav.errors import InputError
-from proxnav.files import decode_text, read_bytes
+from proxnav.files import MAX_FILE_BYTES, decode_text, read_bytes, write_whole
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.polygons import mesh_from_polygons
+from proxnav.geometry.polygons import check_facet_count, mesh_from_polygons
 from proxnav.geometry.text_rows import CUT_SHORT, Rows, content_lines, line_error, quote
 
 _BYTE_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
@@ -45,7 +45,7 @@ class _Element:
 
 def read_points(path: Path) -> Array:
     """The (n, 3) points of a file, without the non-finite ones that stand for misses."""
-    points = _coordinates(path, _read_elements(path, read_bytes(path)))
+    points = _coordinates(path, _read_elements(path, read_bytes(path, MAX_FILE_BYTES)))
     return points[np.isfinite(points).all(axis=1)]
 
 
@@ -77,7 +77,7 @@ def write_ply(path: Path, vertices: Array, faces: Indices | None = None, **more:
         records = np.empty(len(faces), [("length", "u1"), ("corners", "<i4", 3)])
         records["length"], records["corners"] = 3, faces
         body += records.tobytes()
-    path.write_bytes("\n".join([*header, "end_header\n"]).encode() + body)
+    write_whole(path, "\n".join([*header, "end_header\n"]).encode() + body)
 
 
 def _coordinates(path: Path, elements: dict[str, _Element]) -> Array:
@@ -89,6 +89,7 @@ def _coordinates(path: Path, elements: dict[str, _Element]) -> Array:
 
 def _read_elements(path: Path, content: bytes) -> dict[str, _Element]:
     byte_order, elements, last_line = _read_header(path, decode_text(content[:_HEADER_LIMIT]))
+    check_facet_count(path, sum(element.count for element in elements if element.name == "face"))
     if byte_order:
         # A lone line feed may be followed by any byte, so the first line shows the line ending.
         newline = rb"\r\n" if b"ply\r\n" in content[:8] else rb"(?:\r?\n|\r)"

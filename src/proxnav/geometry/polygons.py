@@ -1,6 +1,7 @@
 """Polygons as files list them, checked and cut into triangles."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -8,7 +9,17 @@ from proxnav.arrays import Array, Indices
 from proxnav.errors import InputError
 from proxnav.geometry.mesh import Mesh
 
+MAX_FACETS = 13_000_000
 _MAX_CONCAVE_CORNERS = 2000
+
+
+def check_facet_count(path: Path, count: int) -> None:
+    """Readers call this as soon as they can tell the count, before the slow work."""
+    if count > MAX_FACETS:
+        raise InputError(
+            f"{path}: it has {count:,} facets, and the limit is {MAX_FACETS:,}. "
+            "Use a coarser model."
+        )
 
 
 def mesh_from_polygons(

@@ -9,6 +9,7 @@ from proxnav.errors import InputError
 from proxnav.files import decode_text
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.mesh_repair import weld
+from proxnav.geometry.polygons import check_facet_count
 from proxnav.geometry.text_rows import CUT_SHORT, Rows, content_lines, line_error, quote
 
 _HEADER_BYTES = 84
@@ -36,6 +37,7 @@ def _binary_corners(path: Path, content: bytes) -> Array:
             f"{path}: it is not a text STL, and a binary STL of {count:,} facets has "
             f"{expected:,} bytes, not {len(content):,}. {CUT_SHORT}"
         )
+    check_facet_count(path, count)
     corners = np.frombuffer(content, _RECORD, count, _HEADER_BYTES)["corners"]
     finite = np.isfinite(corners).all(axis=(1, 2))
     if not finite.all():

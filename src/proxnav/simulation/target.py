@@ -1,5 +1,6 @@
 """The true asteroid: its settings, and its shape, gravity and surface, built once a process."""
 
+from contextlib import suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Literal, Self
@@ -75,7 +76,9 @@ def body_of(target: TargetSettings) -> Body:
     """The body that the settings name, centred on its centroid."""
     if target.shape is None or target.shape_units is None:
         return _generated(target.seed, target.length_m)
-    changed = target.shape.stat().st_mtime_ns if target.shape.exists() else 0
+    changed = 0
+    with suppress(OSError):  # Loading reports a bad path.
+        changed = target.shape.stat().st_mtime_ns
     return _loaded(target.shape, target.shape_units, changed)
 
 
