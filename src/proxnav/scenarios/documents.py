@@ -1,7 +1,8 @@
 """Scenario files as plain nested dictionaries: YAML, `extends` and overrides."""
 
 import difflib
-import re
+import os
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,41 +11,24 @@ from typing import Any
 import yaml
 
 from proxnav.errors import InputError
-from proxnav.files import read_text
+from proxnav.files import read_bytes
 from proxnav.resources import shipped
+from proxnav.scenarios.yaml_dialect import Dumper, Loader, text_of
 
 PATH_KEYS = ("target.shape", "onboard.model", "onboard.catalogue")
 """Keys that name a file, relative to the scenario file that sets them."""
 LARGEST_FILE_BYTES = 1_000_000
 MOST_KEYS = 20_000
+MOST_EXTENDS = 100
 
-
-class _Loader(yaml.SafeLoader):
-    """Refuses a key given twice, and reads `1e-6` as a number, as YAML 1.2 does."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    problem = f"the key '{key.value}' is given twice. Keep one"
-                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
-
-
-class _Dumper(yaml.SafeDumper):
-    """Writes short lists on one line, and quotes text that `_Loader` would read as a number."""
-
-    def represent_list(self, data: Iterable[Any]) -> yaml.SequenceNode:
-        return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=True)
-
-
-_Dumper.add_representer(list, _Dumper.represent_list)
-for _resolver in (_Loader, _Dumper):
-    _resolver.add_implicit_resolver(
-        "tag:yaml.org,2002:float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), None
-    )
+_YAML_MENDS = {
+    r"character '\t'": "Indent with spaces, not tabs",
+    "character '`'": "Remove the lines of backticks",
+    "escape": "Write a path with /, or between single quotes",
+    "another document": "Keep one scenario in a file, with no second ---",
+    "expected ':'": "Put a colon and a space after each key",
+    "mapping values are not": "Check the indentation, and the space after each colon",
+}
 
 
 @dataclass
@@ -57,11 +41,15 @@ class Document:
 
     def merge(self, values: Mapping[str, Any], origin: str, folder: Path) -> None:
         """Lay `values` over what is there. Their keys may be nested or dotted."""
-        for count, (key, value) in enumerate(flattened(values)):
-            if count > MOST_KEYS:
+        seen: set[str] = set()
+        for key, value in flattened(values):
+            if key in seen:
+                raise InputError(f"{origin}: {key} is given twice, dotted and nested. Keep one.")
+            seen.add(key)
+            if len(seen) > MOST_KEYS:
                 raise InputError(f"{origin}: more than {MOST_KEYS} keys. Is it a scenario file?")
             if key in PATH_KEYS and isinstance(value, str | Path):
-                value = str((folder / _expanded(value)).resolve())
+                value = _resolved(folder, value, f"{origin}: {key}")
             *parents, last = key.split(".")
             block = self.values
             for parent in parents:
@@ -106,9 +94,11 @@ def read_document(scenario: str | Path) -> Document:
     chain: dict[Path, dict[str, Any]] = {}
     path = _locate(scenario, Path(), "")
     while True:
-        if path.resolve() in (seen.resolve() for seen in chain):
+        if os.path.realpath(path) in map(os.path.realpath, chain):
             circle = " → ".join(seen.name for seen in [*chain, path])
             raise InputError(f"{scenario}: extends goes in a circle ({circle}). Break it.")
+        if len(chain) > MOST_EXTENDS:
+            raise InputError(f"{scenario}: it extends over {MOST_EXTENDS} files. Merge some.")
         chain[path] = values = _read_mapping(path)
         values.setdefault("name", path.stem)
         parent = values.pop("extends", None)
@@ -116,10 +106,7 @@ def read_document(scenario: str | Path) -> Document:
             break
         path = _locate(str(parent), path.parent, f"{path}: extends: ")
     for path, values in reversed(chain.items()):
-        try:
-            document.merge(values, str(path), path.parent)
-        except RecursionError:
-            raise InputError(f"{path}: a block contains itself. Remove the alias.") from None
+        document.merge(values, str(path), path.parent)
     return document
 
 
@@ -136,22 +123,27 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 
 def parse_yaml(text: str, origin: str) -> Any:
     try:
-        return yaml.load(text, _Loader)
+        return yaml.load(text, Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{origin}{line}: not valid YAML: {error.problem}.") from None
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        problem = str(error.problem).removeprefix("but ")
+        mend = next((f" {mend}." for sign, mend in _YAML_MENDS.items() if sign in problem), "")
+        raise InputError(f"{origin}{line}: not valid YAML: {problem}.{mend}") from None
+    except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{origin}: not valid YAML: {str(error).splitlines()[0]}.") from None
+    except (LookupError, AttributeError, TypeError):
+        raise InputError(f"{origin}: not valid YAML: a value does not fit its !! tag.") from None
 
 
 def to_yaml(values: Mapping[str, Any]) -> str:
-    return yaml.dump(dict(values), Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+    return yaml.dump(dict(values), Dumper=Dumper, sort_keys=False, allow_unicode=True, width=100)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The mend for a word that is not among those known."""
     known = list(known)
     close = difflib.get_close_matches(word, known, n=1)
+    close = close or difflib.get_close_matches(word.lower(), known, n=1)
     return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(known)}."
 
 
@@ -162,21 +154,36 @@ def _expanded(path: str | Path) -> Path:
         return Path(path)
 
 
+def _found(folder: Path, name: str | Path) -> Path:
+    """The path as written or, if only that exists, as Windows or macOS would have meant it."""
+    slashed = str(name).replace("\\", "/")
+    spellings = (name, slashed, *(unicodedata.normalize(form, slashed) for form in ("NFC", "NFD")))
+    paths = [folder / _expanded(spelling) for spelling in spellings]
+    return next(filter(os.path.exists, paths), paths[0])
+
+
+def _resolved(folder: Path, name: str | Path, context: str) -> str:
+    try:
+        return os.path.realpath(_found(folder, name))
+    except ValueError:
+        raise InputError(f"{context}: {name!r} cannot name a file in this locale.") from None
+
+
 def _locate(scenario: str | Path, folder: Path, context: str) -> Path:
     names = built_in()
     if isinstance(scenario, str) and scenario in names:
         return names[scenario]
-    path = folder / _expanded(scenario)
-    if path.exists() or path.suffix:
+    path = _found(folder, scenario)
+    if scenario and (os.path.lexists(path) or path.suffix):
+        _resolved(folder, scenario, context.removesuffix(": ") or "the scenario")
         return path
     problem = f"'{scenario}' is neither a file nor a built-in scenario"
     raise InputError(f"{context}{problem}. {suggestion(str(scenario), names)}")
 
 
 def _read_mapping(path: Path) -> dict[str, Any]:
-    if path.is_file() and path.stat().st_size > LARGEST_FILE_BYTES:
-        raise InputError(f"{path}: over {LARGEST_FILE_BYTES:,} bytes. Is it a scenario file?")
-    values = parse_yaml(read_text(path), str(path))
+    content = read_bytes(path, LARGEST_FILE_BYTES, "Is it a scenario file?")
+    values = parse_yaml(text_of(content), str(path))
     if not isinstance(values, dict):
         raise InputError(f"{path}: it should hold keys, such as 'extends: asteroid_survey'.")
     return values
