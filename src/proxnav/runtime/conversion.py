@@ -191,7 +191,7 @@ def _write_camera(message: CameraInfo) -> dict[str, Any]:
         d=_flat(lens),
         k=_flat(message.matrix),
         r=_flat(np.eye(3)),
-        p=_flat(message.matrix @ np.eye(3, 4)),
+        p=_flat(np.column_stack([message.matrix, np.zeros(3)])),
         binning_x=0,
         binning_y=0,
         roi=_new("RegionOfInterest", 0, 0, 0, 0, False),
