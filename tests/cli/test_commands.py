@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -48,6 +49,20 @@ def test_shape_reports_the_files_own_coordinates_and_never_guesses_units(tmp_pat
     assert "3000 × 2000 × 1000 m" in told and "(1 km³)" in told
     assert "1750, 500, 250 m" in told and "1 unused" in told
     assert "3 × 2 × 1 file units" in proxnav("shape", path).stdout
+
+
+def test_output_is_utf_8_in_an_ascii_locale():
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = proxnav("register", "--help", env=os.environ | locale, encoding="utf-8", check=True)
+    assert "×" in done.stdout
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_output_to_a_full_disk_is_one_line_and_status_one():
+    with Path("/dev/full").open("w") as full:
+        command = [sys.executable, "-m", "proxnav", "list"]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1) and "No space" in done.stderr
 
 
 def test_register_prints_a_matrix_that_numpy_reads(shared):
