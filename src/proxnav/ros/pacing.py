@@ -10,6 +10,7 @@ from typing import TypeAlias
 from proxnav.component import AnyTopic, Node
 from proxnav.messages import Message
 from proxnav.runtime.sequencing import Mail, Sequencer
+from proxnav.scenarios.faults import UnpunctualNode
 
 Step: TypeAlias = tuple[int, Mail]
 
@@ -56,8 +57,11 @@ class Feed:
     schedule: Schedule
     feedback: bool
     """Its producer steps after the reader, which so gets each message a tick later."""
+    unpunctual: bool = False
+    """A message with an old stamp is its producer's answer to the next tick."""
     reached: int = -1
-    queue: deque[Message] = field(default_factory=deque)
+    queue: deque[tuple[int, Message]] = field(default_factory=deque)
+    """Messages, each with the tick that it answers."""
 
     def wanted(self, stamp: int) -> int:
         """The stamp of the last message that belongs to the reader's step at `stamp`."""
@@ -74,7 +78,9 @@ def feeds(
 ) -> dict[AnyTopic, Feed]:
     """What a reader at this position in the order waits for."""
     return {
-        topic: Feed(Schedule.of(producer, nodes), index >= position)
+        topic: Feed(
+            Schedule.of(producer, nodes), index >= position, isinstance(producer, UnpunctualNode)
+        )
         for index, producer in enumerate(nodes)
         for topic in answers(producer)
         if topic in reads
@@ -96,7 +102,10 @@ class Lockstep(Pacer):
             self._loose.append((topic, message))
         elif feed.reached < message.stamp <= feed.schedule.after(feed.reached):
             feed.reached = message.stamp
-            feed.queue.append(message)
+            feed.queue.append((feed.reached, message))
+        elif feed.unpunctual and 0 < message.stamp <= feed.reached:
+            feed.reached = feed.schedule.after(feed.reached)
+            feed.queue.append((feed.reached, message))
         elif message.stamp != feed.reached:
             self._counts[f"{topic.name}: its stamp is not the tick's"] += 1
 
@@ -116,8 +125,8 @@ class Lockstep(Pacer):
     def _take(self, stamp: int) -> Mail:
         mail, self._loose = self._loose, []
         for topic, feed in self._feeds.items():
-            while feed.queue and feed.queue[0].stamp <= feed.wanted(stamp):
-                mail.append((topic, feed.queue.popleft()))
+            while feed.queue and feed.queue[0][0] <= feed.wanted(stamp):
+                mail.append((topic, feed.queue.popleft()[1]))
         return mail
 
 

@@ -103,7 +103,7 @@ class Scenario(Settings):
         nodes = {node.name: node for node in self.wiring()}
         for name, own in self.components.items():
             nodes[name] = self._own_node(name, own, name not in nodes or nodes[name].flight)
-        return with_faults(nodes, self.faults)
+        return with_faults(nodes, self.faults, self.random)
 
     @property
     def duration(self) -> int:

@@ -1,63 +1,147 @@
-"""Scheduled faults, which spoil what a sensor publishes."""
+"""Scheduled faults, which spoil what a sensor publishes or what the thrusters deliver."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
-from proxnav.component import Component, Inbox, Outbox
-from proxnav.messages import NANOSECONDS, Attitude, Cloud, Imu, Message, PoseReading, Table
-from proxnav.settings import NonNegative, Positive, Settings
+from proxnav.arrays import Array
+from proxnav.component import AnyTopic, Component, Inbox, Outbox
+from proxnav.messages import NANOSECONDS, CameraInfo, Message, Table, Vector, topics
+from proxnav.settings import Fraction, NonNegative, Positive, Settings, Whole
+from proxnav.simulation.spoiling import Offsets, blank, shifted
+
+THRUST = (topics.FORCE, topics.TORQUE, topics.BURN)
+_OUTLIER_SIZES = 1.0, 3.0
+_PUNCTUAL_MESSAGES = 2
+"""In lockstep the first stamp is sent again for each newcomer, so a fault may not repeat it."""
+_OWN_KEYS = {
+    "offset": ("biased", "outliers"),
+    "outlier_fraction": ("outliers",),
+    "delay_messages": ("late",),
+    "thrust_fraction": ("weak_thruster",),
+}
 
 
 class Fault(Settings):
-    """One fault of one sensor."""
+    """One fault of one sensor, or of the thrusters."""
 
-    node: str
-    """The sensor, such as `lidar`."""
-    kind: Literal["blackout"]
-    """`blackout`: its messages are empty."""
+    node: str = "truth"
+    """The sensor, such as `lidar`. A `weak_thruster` needs none."""
+    kind: Literal["blackout", "frozen", "biased", "outliers", "late", "repeated", "weak_thruster"]
+    """What goes wrong."""
     start_s: NonNegative
     """When it begins."""
     duration_s: Positive | None = None
     """If unset, it lasts to the end."""
+    offset: Offsets = Offsets()
+    outlier_fraction: Fraction = 0.5
+    """For `outliers`: the share of messages that are off, by one to three times `offset`."""
+    delay_messages: Whole = Field(2, ge=1, le=1000)
+    """For `late`: by how many of the sensor's periods."""
+    thrust_fraction: Fraction = 0.5
+    """For `weak_thruster`: the share of each force, torque and burn that is delivered."""
 
-    def holds(self, stamp: int) -> bool:
+    def holds(self, stamp: float) -> bool:
         return 0 <= stamp / NANOSECONDS - self.start_s < (self.duration_s or np.inf)
 
+    @model_validator(mode="after")
+    def _has_only_its_own_keys(self) -> Self:
+        for key, kinds in _OWN_KEYS.items():
+            if self.kind not in kinds and getattr(self, key) != Fault.model_fields[key].default:
+                raise ValueError(f"{key} is for {' or '.join(kinds)}, not for {self.kind}")
+        if self.kind != "weak_thruster" and self.node == "truth":
+            raise ValueError(f"a fault of kind {self.kind} needs a node: the sensor that has it")
+        return self
 
-class FaultySensor(Component):
-    """The sensor still runs, so that its random stream is that of the run with no fault."""
 
-    def __init__(self, sensor: Component, faults: Sequence[Fault]) -> None:
-        self._sensor, self._faults = sensor, faults
+class _Faulty(Component):
+    """The component still runs, so that its random stream is that of the run with no fault."""
 
-    def step(self, stamp: int, inbox: Inbox) -> Outbox:
-        outbox = self._sensor.step(stamp, inbox)
-        if not any(fault.holds(stamp) for fault in self._faults):
-            return outbox
-        return {t: m if t.name.startswith("truth/") else _blank(m) for t, m in outbox.items()}
+    def __init__(self, component: Component) -> None:
+        self._component = component
 
     def finish(self, stamp: int) -> Outbox:
-        return self._sensor.finish(stamp)
+        return self._component.finish(stamp)
 
     @property
     def counts(self) -> Counter[str]:
-        return self._sensor.counts
+        return self._component.counts
 
 
-def _blank(message: Message) -> Message:
-    match message:
-        case Cloud():
-            return replace(message, points=message.points[:0])
-        case Table():
-            return replace(message, columns={n: c[:0] for n, c in message.columns.items()})
-        case Attitude():
-            return replace(message, xyzw=np.zeros(4))
-        case PoseReading():
-            return PoseReading.empty(message.stamp, message.frame)
-        case Imu():
-            return replace(message, rate=np.full(3, np.nan), specific_force=np.full(3, np.nan))
-    return message
+class FaultySensor(_Faulty):
+    """It sends one message a step on each topic, as the sound sensor does."""
+
+    def __init__(self, sensor: Component, fault: Fault, random: np.random.Generator) -> None:
+        super().__init__(sensor)
+        self._fault, self._random, self._steps = fault, random, 0
+        self._sent: Outbox = {}
+        self._backlog: deque[Outbox] = deque()
+        self._again = False
+
+    def step(self, stamp: int, inbox: Inbox) -> Outbox:
+        outbox = self._component.step(stamp, inbox)
+        readings = {t: m for t, m in outbox.items() if _is_reading(t)}
+        if not readings:
+            return outbox
+        self._steps += 1
+        self._sent = self._spoilt(readings) if self._fault.holds(stamp) else readings
+        return outbox | self._sent
+
+    def _spoilt(self, readings: Outbox) -> Outbox:
+        fault, may_lag = self._fault, self._steps > _PUNCTUAL_MESSAGES
+        match fault.kind:
+            case "blackout":
+                return {t: blank(m) for t, m in readings.items()}
+            case "frozen":
+                return {
+                    t: replace(self._sent.get(t, m), stamp=m.stamp) for t, m in readings.items()
+                }
+            case "biased":
+                return {t: shifted(m, fault.offset, np.ones) for t, m in readings.items()}
+            case "outliers" if self._random.random() < fault.outlier_fraction:
+                return {t: shifted(m, fault.offset, self._wild) for t, m in readings.items()}
+            case "late" if may_lag:
+                self._backlog.append(readings)
+                if len(self._backlog) > fault.delay_messages:
+                    return self._backlog.popleft()
+                return {t: blank(m) for t, m in self._sent.items()}
+            case "repeated" if may_lag:
+                self._again = not self._again
+                return self._sent if self._again else readings
+        return readings
+
+    def _wild(self, count: int) -> Array:
+        return self._random.choice([-1, 1], count) * self._random.uniform(*_OUTLIER_SIZES, count)
+
+
+class WeakThrusters(_Faulty):
+    """Truth, which gets only a share of what is commanded."""
+
+    def __init__(self, truth: Component, fault: Fault, reads: Sequence[AnyTopic]) -> None:
+        super().__init__(truth)
+        self._fault, self._reads = fault, reads
+
+    def step(self, stamp: int, inbox: Inbox) -> Outbox:
+        mail = [(t, self._weak(m) if t in THRUST else m) for t in self._reads for m in inbox[t]]
+        return self._component.step(stamp, Inbox(mail))
+
+    def _weak(self, command: Message) -> Message:
+        if isinstance(command, Vector):
+            return replace(command, xyz=self._share(command.stamp) * command.xyz)
+        if isinstance(command, Table) and len(command):
+            stamps = command.stamp + command.columns["time"] * NANOSECONDS
+            shares = np.array([self._share(stamp) for stamp in stamps])
+            weak = {axis: shares * command.columns[axis] for axis in "xyz"}
+            return replace(command, columns={**command.columns, **weak})
+        return command
+
+    def _share(self, stamp: float) -> float:
+        return self._fault.thrust_fraction if self._fault.holds(stamp) else 1.0
+
+
+def _is_reading(topic: AnyTopic) -> bool:
+    return not (topic.name.startswith("truth/") or topic.latched or topic.kind is CameraInfo)
