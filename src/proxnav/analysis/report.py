@@ -5,12 +5,16 @@ from typing import Any
 
 from proxnav.analysis import plots
 from proxnav.analysis.families import family_of
+from proxnav.analysis.health import episodes
 from proxnav.analysis.log import Log
 from proxnav.analysis.page import Page
 from proxnav.analysis.scoring import Score
+from proxnav.health import Health
+from proxnav.messages import topics
 from proxnav.scenarios.base import Scenario
 
 STATISTICS = ("rms", "max", "final", "settled")
+_MOST_EPISODES = 200
 
 
 def run_report(scenario: Scenario, log: Log, score: Score, metrics: Mapping[str, Any]) -> str:
@@ -38,6 +42,7 @@ def run_report(scenario: Scenario, log: Log, score: Score, metrics: Mapping[str,
     )
 
     page.figures(family_of(scenario).views(scenario, log))
+    _health(page, log)
     if score.errors:
         page.heading("Errors as published at the time, in world axes")
         page.figures({name: plots.error_figure(series) for name, series in score.errors.items()})
@@ -51,3 +56,23 @@ def run_report(scenario: Scenario, log: Log, score: Score, metrics: Mapping[str,
     page.heading("Settings")
     page.folded("scenario.yaml", scenario.to_yaml())
     return page.html()
+
+
+def _health(page: Page, log: Log) -> None:
+    if not log[topics.HEALTH]:
+        return
+    page.heading("Health")
+    spells = episodes(log)
+    if any(spell.state is Health.LOST for spell in spells):
+        page.warning("Navigation was lost during this run.")
+    if not spells:
+        page.paragraph("The monitor raised no alarm.")
+    elif len(spells) > _MOST_EPISODES:
+        page.paragraph(f"These are the first {_MOST_EPISODES} of {len(spells):,} episodes.")
+    page.table(
+        ["of", "state", "from, s", "to, s"],
+        (
+            [name, state.word, f"{start_s:.10g}", "the end" if end_s is None else f"{end_s:.10g}"]
+            for name, state, start_s, end_s in spells[:_MOST_EPISODES]
+        ),
+    )

@@ -57,6 +57,8 @@ class Score:
     nis: dict[str, ChiSquareSeries] = field(default_factory=dict)
     figures: dict[str, float] = field(default_factory=dict)
     """The scenario's own figures."""
+    first_stamp: int | None = None
+    """That of time zero, where it may be later than the run's first estimate."""
 
     def summary(self) -> dict[str, Any]:
         summary: dict[str, Any] = {"errors": {n: s.summary() for n, s in self.errors.items()}}
@@ -97,7 +99,22 @@ def compare(estimate: Track, truth: Track) -> Score:
         if not np.isnan(error).all()
     }
     dof = 6 if "attitude_deg" in known else 3
-    return Score(known, nees(time_s, pose_error[:, :dof], estimate.pose_covariance[:, :dof, :dof]))
+    test = nees(time_s, pose_error[:, :dof], estimate.pose_covariance[:, :dof, :dof])
+    return Score(known, test, first_stamp=int(first))
+
+
+def errors_in_sigmas(score: Score) -> tuple[Array, Array]:
+    """Times, and at each the largest error of pose or twist on any axis, in that axis's own σ."""
+    times, sizes = [np.empty(0)], [np.empty(0)]
+    for name in ("position_m", "attitude_deg", "velocity_m_s", "rate_deg_s"):
+        if (series := score.errors.get(name)) and series.sigma is not None:
+            sigma = np.where(series.sigma > 0, series.sigma, np.inf)
+            times.append(series.time_s)
+            sizes.append((np.abs(series.error) / sigma).max(axis=1))
+    time_s, places = np.unique(np.concatenate(times), return_inverse=True)
+    largest = np.zeros(len(time_s))
+    np.fmax.at(largest, places, np.concatenate(sizes))
+    return time_s, largest
 
 
 def sigmas(covariances: Array) -> Array:

@@ -13,6 +13,7 @@ from proxnav.guidance import views
 from proxnav.guidance.allowance import Allowance
 from proxnav.guidance.legs import INTERVALS, Leg, Situation, optimal_leg, safe_leg
 from proxnav.guidance.views import Views
+from proxnav.health import is_lost
 from proxnav.messages import NANOSECONDS, Odometry, Table, topics
 from proxnav.physics.rigid_body import Spin
 from proxnav.settings import Fraction, NonNegative, Number, Positive, Settings, Whole
@@ -26,6 +27,8 @@ _CLEARANCE, _TRACKING_MARGIN = 1.2, 1.03
 LEAST_VIEW_RADIUS = _CLEARANCE * _TRACKING_MARGIN
 """Over the body's reach. Any nearer, and every view point is out of bounds."""
 _SAFE_LEG_S = 1800.0
+_RETREAT = 1.2, 1.5
+"""While lost, in view radii: the least and the most that it climbs to. It adds 3σ to the least."""
 _GEODESICS_SHOWN = 30
 _PACES = 1.0, 0.75, 0.5
 """Shares of the sweep rate, tried in turn until some leg is within the propellant allowance."""
@@ -87,10 +90,10 @@ class Option(NamedTuple):
 
 
 class Planner(Component):
-    """Chooses the next leg as the last one ends."""
+    """Chooses the next leg as the last one ends, or at once when navigation is lost or regained."""
 
     inputs = (topics.ESTIMATE, topics.TARGET, topics.GRAVITY, topics.VIEWS)
-    optional_inputs = (topics.FORCE,)
+    optional_inputs = (topics.FORCE, topics.HEALTH)
     outputs = (topics.PLAN, topics.DECISIONS, topics.CANDIDATES)
 
     def __init__(
@@ -109,7 +112,7 @@ class Planner(Component):
         self._gm: float | None = None
         self._visited: set[int] = set()
         self._last_thrust: Array = np.zeros(3)
-        self._flying = range(0)
+        self._flying, self._lost = range(0), False
         self._shown: tuple[list[Array], ...] = ()
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
@@ -120,6 +123,8 @@ class Planner(Component):
         for table in filter(len, inbox[topics.GRAVITY]):
             self._gm = max(float(table.columns["gm"][-1]), 0.0)
         self._target = inbox.latest(topics.TARGET) or self._target
+        if (health := inbox.latest(topics.HEALTH)) and is_lost(health) != self._lost:
+            self._flying, self._lost = range(0), not self._lost
         estimate = inbox.latest(topics.ESTIMATE)
         ready = estimate and estimate.stamp not in self._flying and self._settings.kappa != "orbit"
         if ready and estimate and self._views and self._target and self._gm is not None:
@@ -138,6 +143,12 @@ class Planner(Component):
             estimate.position, velocity, gm, self._max_acceleration, _TRACKING_MARGIN * keep_out
         )
         kappa = self._kappa(estimate)
+        if self._lost:
+            self.counts["navigation lost: flew to safety"] += 1
+            least, most = (share * self._radius for share in _RETREAT)
+            margin = 3 * math.sqrt(estimate.pose_covariance[:3, :3].trace())
+            retreat = self._safe(situation, spin, max(min(least + margin, most), keep_out + margin))
+            return self._fly(estimate.stamp, kappa, retreat, [], [])
 
         goals, guides = self._ranked_geodesics(sphere, estimate.position @ spin.attitude, kappa)
         best = self._affordable(situation, spin, goals, guides)
@@ -148,14 +159,20 @@ class Planner(Component):
             self._visited.add(chosen.goal)
         else:
             self.counts["no trajectory found: flew a safe one"] += 1
-            radius = max(self._radius, _CLEARANCE * keep_out)
-            leg = safe_leg(situation, radius, self._whole_steps(_SAFE_LEG_S))
-            chosen = Option(0.0, -1, leg, _into_target(leg, spin))
+            chosen = self._safe(situation, spin, max(self._radius, _CLEARANCE * keep_out))
+        return self._fly(estimate.stamp, kappa, chosen, options, list(guides[:_GEODESICS_SHOWN]))
 
-        stamp, self._last_thrust = estimate.stamp, chosen.leg.thrusts[-1]
+    def _safe(self, situation: Situation, spin: Spin, radius: float) -> Option:
+        leg = safe_leg(situation, radius, self._whole_steps(_SAFE_LEG_S))
+        return Option(0.0, -1, leg, _into_target(leg, spin))
+
+    def _fly(
+        self, stamp: int, kappa: float, chosen: Option, options: list[Option], guides: list[Array]
+    ) -> Outbox:
+        self._last_thrust = chosen.leg.thrusts[-1]
         # The next leg is planned a step early, so that a slow solve leaves no gap.
         self._flying = range(stamp, stamp + round(chosen.leg.duration * NANOSECONDS) - self._step)
-        self._shown = list(guides[:_GEODESICS_SHOWN]), [o.path for o in options], [chosen.path]
+        self._shown = guides, [o.path for o in options], [chosen.path]
         return {
             topics.PLAN: _plan_table(stamp, chosen.leg),
             topics.DECISIONS: _decision_table(stamp, (kappa, chosen.value, not options)),

@@ -9,6 +9,7 @@ from proxnav.arrays import Array
 from proxnav.component import Component, Inbox, Outbox
 from proxnav.errors import RunError
 from proxnav.guidance.transfer import Transfer, optimal_transfer
+from proxnav.health import is_lost
 from proxnav.messages import NANOSECONDS, Table, topics
 from proxnav.physics.heliocentric import Flight
 from proxnav.physics.rocket import STANDARD_GRAVITY_M_S2, mass_after
@@ -35,9 +36,10 @@ class Mission:
 
 
 class TransferPilot(Component):
-    """A burn is commanded in the step before it is due."""
+    """A burn is commanded in the step before it is due, or if navigation is lost, on its return."""
 
     inputs = (topics.ESTIMATE,)
+    optional_inputs = (topics.HEALTH,)
     outputs = (topics.BURN, topics.TRANSFER)
 
     def __init__(self, mission: Mission, flight: Flight, step_s: float) -> None:
@@ -48,10 +50,13 @@ class TransferPilot(Component):
             mission.mass,
         )
         self._first: int | None = None
+        self._lost = False
         self._due: list[tuple[float, Array, float, Array]] = []
         """For each burn: its time and first guess; and when and where it is to bring the craft."""
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
+        if health := inbox.latest(topics.HEALTH):
+            self._lost = is_lost(health)
         estimate = inbox.latest(topics.ESTIMATE)
         if estimate is None:
             return {}
@@ -66,7 +71,14 @@ class TransferPilot(Component):
         began = time_s = (estimate.stamp - self._first) / NANOSECONDS
         burns = []
         while self._due and self._due[0][0] < began + self._step_s:
+            if self._lost:
+                self.counts["burn held: navigation is lost"] += 1
+                break
             burn_s, aim = self._due[0][0], self._due.pop(0)[1:]
+            if burn_s < began and self._due and self._due[0][0] < began + self._step_s:
+                continue  # It was held until the next one came due.
+            if burn_s < began and not self._due:
+                self._arrival = self._mission.target_at(self._flight, began)
             state, time_s = (
                 self._flight.fly(state[None], time_s, burn_s, self._mass)[0],
                 max(burn_s, time_s),

@@ -139,7 +139,7 @@ class AttitudeEstimator(SequentialEstimator):
         nis = belief.nis(measurement)
         self._refusals[sensor] = 0 if nis < _GATE else self._refusals[sensor] + 1
         self.note(sensor, nis, 3, nis < _GATE)
-        if self._refusals[sensor] >= _PATIENCE:
+        if self._refusals[sensor] >= _PATIENCE and not self.health.guards(sensor):
             self.counts[f"filter widened to agree with {sensor}"] += 1
             turned = miss @ miss * (NANOSECONDS / self._known.step) ** (2 * (block == "attitude"))
             belief = belief.widened(**{"rate": turned, block: miss @ miss})

@@ -43,6 +43,14 @@ class AttitudeHistory:
             self._rotations.insert(place, so3.from_xyzw(reading.xyzw))
         del self._stamps[:-_MOST_READINGS], self._rotations[:-_MOST_READINGS]
 
+    def nis(self, reading: Attitude) -> float | None:
+        """Against the line through the last two readings, if it is newer than they are."""
+        if len(self) < 2 or reading.stamp <= self._stamps[-1]:
+            return None
+        expected = self.at(reading.stamp)
+        miss = so3.minus(so3.from_xyzw(reading.xyzw), expected.rotation)
+        return float(miss @ np.linalg.solve(expected.covariance + self._covariance, miss))
+
     def at(self, stamp: int) -> OwnAttitude:
         """Along the line through the two nearest readings."""
         if len(self) < 2:

@@ -1,8 +1,9 @@
 """The estimator node of the cruise (Nakath, Clemens and Schill, sections II and III)."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -10,8 +11,9 @@ from scipy.special import chdtrc
 
 from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Outbox
-from proxnav.filters.ekf import Gaussian
+from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.family import Kind, new_filter
+from proxnav.filters.linearisation import Function
 from proxnav.filters.noise import white_acceleration
 from proxnav.filters.state import Samples
 from proxnav.geometry import so3, so3_batch
@@ -30,6 +32,9 @@ _UNLIKELY = 1e-7
 _PATIENCE, _MOST_WIDENINGS = 4, 6
 """After so many steps in a row with all sights refused, the filter is taken to be wrong,
 and its variance is widened tenfold. No widening mends sights that disagree with each other."""
+_BURN_DOUBT_SHARE = 0.5
+"""The σ of a burn's size, as a share of it, once the sights after it have been refused."""
+_STILL_SIGMAS = 5.0
 _CONING_SHARE, _MOST_TURN_SIGMA_RAD = 0.3, 0.5
 """A mean rate does not quite give the turn of a slew. The error goes with the turn's square."""
 
@@ -60,6 +65,21 @@ class CruiseKnowledge:
     star_covariance: Array
     mountings: Mapping[str, Pose]
     noise_scale: float
+    narrow_sensors: tuple[str, ...] = ()
+    """Those that see nothing unless they are aimed."""
+
+
+class _Test(NamedTuple):
+    """Of one sensor's rows of a measurement."""
+
+    sensor: str
+    rows: slice
+    nis: float
+    dof: int
+
+    @property
+    def passed(self) -> bool:
+        return bool(chdtrc(self.dof, self.nis) > _UNLIKELY)
 
 
 class CruiseEstimator(SequentialEstimator):
@@ -75,6 +95,7 @@ class CruiseEstimator(SequentialEstimator):
     ) -> None:
         super().__init__(known.step, known.mountings)
         self._settings, self._known, self._random = settings, known, random
+        self.may_see_nothing = known.narrow_sensors
 
     @classmethod
     def needing(cls, sights: Iterable[AnyTopic]) -> type["CruiseEstimator"]:
@@ -94,6 +115,7 @@ class CruiseEstimator(SequentialEstimator):
         self._rate: Array = np.zeros(3)
         self._gyro_s = -math.inf
         self._burns: list[tuple[float, Array]] = []
+        self._unchecked: list[tuple[float, Array]] = []
         self._star: Array | None = None
         self._sights: dict[str, list[Array]] = {}
 
@@ -149,7 +171,8 @@ class CruiseEstimator(SequentialEstimator):
             return
         self._correct()
         while self._burns and self._burns[0][0] < time_s:
-            self._predict(*self._burns.pop(0))
+            self._predict(*(burn := self._burns.pop(0)))
+            self._unchecked.append(burn)
         self._predict(time_s, np.zeros(3))
 
     def _predict(self, time_s: float, burn: Array) -> None:
@@ -192,27 +215,79 @@ class CruiseEstimator(SequentialEstimator):
                 [expected - rows[:, VALUE], so3_batch.minus(samples["attitude"], reference)]
             )
 
-        whole = self._filter.line(misfits).measurement(np.zeros(len(noise)), noise)
-        spread = self._filter.belief.project(whole.jacobian) + whole.noise
-        kept = self._gate(sizes, whole.innovation, spread)
+        whole, tests = self._test(misfits, noise, sizes)
+        if self._unchecked and len(rows):
+            if not all(test.passed for test in tests if test.sensor != "star_tracker"):
+                self._doubt_burns(lambda: self._test(misfits, noise, sizes)[0])
+                whole, tests = self._test(misfits, noise, sizes)
+            self._unchecked = []
+        kept = self._gate(tests, len(noise))
         if kept.any():
             self._filter.update(lambda samples: misfits(samples)[:, kept], whole.rows(kept))
         if len(rows):
-            self._refusals = 0 if kept[:-3].any() else self._refusals + 1
+            blamed = kept[:-3].any() or all(map(self.health.guards, sights))
+            self._refusals = 0 if blamed else self._refusals + 1
         orbit = bool(len(rows)) and 0 <= self._refusals - _PATIENCE < _MOST_WIDENINGS
-        self._doubt(orbit, attitude=star is not None and not kept[-1])
+        astray = star is not None and not kept[-1]
+        self._doubt(orbit, astray and not (self._is_still and self.health.guards("star_tracker")))
 
-    def _gate(self, sizes: dict[str, int], innovation: Array, spread: Array) -> np.ndarray:
-        kept, first = np.zeros(len(innovation), bool), 0
+    def _test(
+        self, misfits: Function, noise: Array, sizes: dict[str, int]
+    ) -> tuple[Measurement, list[_Test]]:
+        whole = self._filter.line(misfits).measurement(np.zeros(len(noise)), noise)
+        spread, tests, first = self._filter.belief.project(whole.jacobian) + whole.noise, [], 0
         for sensor, size in sizes.items():
             if size:
                 own, first = slice(first, first + size), first + size
-                nis = float(innovation[own] @ np.linalg.solve(spread[own, own], innovation[own]))
-                kept[own] = accepted = bool(chdtrc(size, nis) > _UNLIKELY)
-                self.note(sensor, nis, size, accepted)
-                if not accepted:
-                    self.counts[f"{sensor} contradicts the filter"] += 1
+                miss = whole.innovation[own]
+                nis = float(miss @ np.linalg.solve(spread[own, own], miss))
+                tests.append(_Test(sensor, own, nis, size))
+        return whole, tests
+
+    def _gate(self, tests: list[_Test], count: int) -> np.ndarray:
+        kept = np.zeros(count, bool)
+        for test in tests:
+            kept[test.rows] = passed = test.passed
+            self.record(test.sensor, test.nis, test.dof, passed)
+            for suspect in self._suspects(test.sensor, passed):
+                self.health.judge(suspect, test.nis, test.dof, passed)
+            if not passed:
+                self.counts[f"{test.sensor} contradicts the filter"] += 1
         return kept
+
+    def _suspects(self, sensor: str, passed: bool) -> list[str]:
+        """The stars test the gyro too. If they deny a turn that it reports, it takes the blame."""
+        if sensor != "star_tracker" or self._gyro_s < self._time_s:
+            return [sensor]
+        return [sensor, "imu"] if passed else [sensor if self._is_still else "imu"]
+
+    @property
+    def _is_still(self) -> bool:
+        """Whether the gyro has just reported no turn."""
+        slow = math.hypot(*self._rate) < _STILL_SIGMAS * self._known.gyro_sigma
+        return slow and self._gyro_s >= self._time_s
+
+    def _doubt_burns(self, measure: Callable[[], Measurement]) -> None:
+        """The first sights after a burn are refused: allow that it was not of the size asked.
+
+        The miss is too large for one linear update, so the mean is first moved most of the way.
+        """
+        self.health.doubt_thrusters()
+        self.counts["burn doubted: the sights after it disagree"] += 1
+        effects, orbit = np.zeros((len(self._unchecked), 9)), self._filter.belief.mean["orbit"]
+        for effect, (time_s, burn) in zip(effects, self._unchecked, strict=True):
+            before = orbit - np.append(orbit[3:] * (self._time_s - time_s), np.zeros(3))
+            nudge = np.append(np.zeros(3), _BURN_DOUBT_SHARE * burn)
+            pair = np.array([before, before + nudge])
+            ends = self._known.flight.fly(pair, time_s, self._time_s, self._mass)
+            effect[:6] = ends[1] - ends[0]
+        whole = measure()
+        seen = whole.jacobian @ effects.T
+        spread = self._filter.belief.project(whole.jacobian) + whole.noise
+        weighed = np.linalg.solve(spread, seen).T
+        sizes = np.linalg.solve(weighed @ seen + np.eye(len(effects)), weighed @ whole.innovation)
+        shift = sizes.clip(-1 / _BURN_DOUBT_SHARE, 1 / _BURN_DOUBT_SHARE) @ effects[:, :6]
+        self._filter.predict(lambda own: {"orbit": own["orbit"] + shift}, effects.T @ effects)
 
     def _doubt(self, orbit: bool, attitude: bool) -> None:
         """Widen the belief, so that readings that go on agreeing with each other are let in."""

@@ -1,5 +1,6 @@
 """The estimator node: the ⊞ EKF, tightly coupled to a pose graph."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS, Attitude, Cloud, Imu, Table, Vector, topics
 from proxnav.navigation import reports
 from proxnav.navigation.fusion import Fusion, Moment
+from proxnav.navigation.health.monitor import HealthMonitor
 from proxnav.navigation.intake import Arrival, ClockWatch, Mountings, is_sound
 from proxnav.navigation.knowledge import EstimatorSettings, Knowledge
 from proxnav.navigation.slam import Sighting, Slam
@@ -30,6 +32,7 @@ class Estimator(Component):
         topics.TARGET,
         topics.GRAVITY,
         topics.INNOVATIONS,
+        topics.HEALTH,
         topics.KEYFRAMES,
         topics.EDGES,
         topics.SMOOTHED,
@@ -47,6 +50,8 @@ class Estimator(Component):
         self._timeline = Timeline((stamp, -1), self._fusion.start(stamp))
         self._slam = Slam(self._settings, self._known.match_noise_scale, self.counts)
         self._clock, self._trail = ClockWatch(self._known.step, self.counts), reports.Trail()
+        self._health = HealthMonitor(self._known.step, stamp, self.counts)
+        self._health.expect(self.inputs)
         self._newest: dict[int, int] = {}
         self._innovations: list[tuple[int, float, int, bool]] = []
         self._scanned, self._published_revision = False, 0
@@ -66,8 +71,10 @@ class Estimator(Component):
             self._started = True
             self._clock.screen(arrivals, max(arrival.message.stamp for arrival in arrivals))
 
+        now = max([self._now, *(arrival.message.stamp for arrival in arrivals)])
         for arrival in sorted(arrivals, key=lambda arrival: arrival.key):
-            self._take(arrival)
+            if self._health.admits(_RANKED[arrival.rank], arrival.message, now):
+                self._take(arrival)
         self._now = max(self._now, self._timeline.latest.stamp)
         if self._now < stamp <= self._now + self._known.step:
             self._now = stamp
@@ -95,15 +102,25 @@ class Estimator(Component):
             self._apply(arrival)
 
     def _apply(self, arrival: Arrival) -> None:
-        fusion, timeline = self._fusion, self._timeline
+        fusion, timeline, health = self._fusion, self._timeline, self._health
         match arrival.message:
             case Imu() as imu:
-                mounting = self._mountings.body_from(imu.frame, "imu")
-                timeline.insert(arrival.key, lambda moment: fusion.imu(moment, imu, mounting))
+                mounting, guarded = (
+                    self._mountings.body_from(imu.frame, "imu"),
+                    health.guards("imu"),
+                )
+                after = timeline.insert(
+                    arrival.key, lambda m: fusion.imu(m, imu, mounting, guarded)
+                )
+                if after.modelled_nis:
+                    health.judge("imu", after.modelled_nis, 6, after.imu_stamp == imu.stamp)
             case Vector() as torque:
                 timeline.insert(arrival.key, lambda moment: fusion.torque(moment, torque))
             case Attitude() as star:
-                after = timeline.insert(arrival.key, lambda moment: fusion.star(moment, star))
+                guarded = health.guards("star_tracker")
+                after = timeline.insert(arrival.key, lambda m: fusion.star(m, star, guarded))
+                nis = max(after.star_nis, after.modelled_nis)
+                health.judge("star_tracker", nis, 3, not after.stars_refused)
                 self._innovations.append((0, after.star_nis, 3, not after.stars_refused))
                 if after.stars_refused:
                     self.counts["star reading contradicts the filter"] += 1
@@ -111,8 +128,8 @@ class Estimator(Component):
                 scan = Scan(cloud.points)
                 if scan.usable:
                     mounting = self._mountings.body_from(cloud.frame, "lidar")
-                    see = self._seeing(Sighting(cloud.stamp, scan, mounting))
-                    timeline.insert(arrival.key, see, final=True)
+                    seen = Sighting(cloud.stamp, scan, mounting, health.guards("lidar"))
+                    timeline.insert(arrival.key, self._seeing(seen), final=True)
                 else:
                     self.counts["scan not matched: too few points"] += 1
 
@@ -122,6 +139,9 @@ class Estimator(Component):
             belief = self._slam.see(moment.navigation, seen, self._star_for_graph(moment))
             if seen.nis is not None:
                 self._innovations.append((1, seen.nis, 6, seen.accepted))
+                self._health.judge("lidar", seen.nis, 6, seen.accepted)
+            elif seen.misshapen:
+                self._health.judge("lidar", math.inf, 6, False)
             self._scanned = True
             return replace(moment, navigation=belief, star=None)
 
@@ -148,6 +168,7 @@ class Estimator(Component):
             topics.INNOVATIONS: Table.from_rows(
                 self._now, "", "sensor nis dof accepted", self._innovations
             ),
+            topics.HEALTH: self._health.report(self._now),
             topics.KEYFRAMES: reports.keyframe_table(self._now, slam if changed else None),
         }
         if changed:

@@ -10,6 +10,7 @@ from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.messages import NANOSECONDS, Attitude, Imu, Vector
 from proxnav.navigation import inertial
+from proxnav.navigation.health.agreement import is_gross
 from proxnav.navigation.inertial import Motion
 from proxnav.navigation.knowledge import EstimatorSettings, Knowledge
 from proxnav.navigation.rate_filter import RateFilter
@@ -20,6 +21,8 @@ _STAR_PATIENCE = 2
 """After this many readings in a row are refused, it is the filter that is taken to be wrong."""
 _GLITCH_GATE = 100.0
 """Against the torque model, which is far surer than the gyro but may be wrong: once only."""
+_STRAY_FORCE_M_S2 = 1e-6
+"""Sunlight, outgassing and the like, which no command accounts for."""
 _OUTAGE = 1.75
 _SURER = 100.0
 _LONGEST_HOLD_STEPS = 10
@@ -44,6 +47,8 @@ class Moment:
     modelled_at_star: Array | None = None
     star_nis: float = 0.0
     stars_refused: int = 0
+    modelled_nis: float = 0.0
+    """Of the last star or IMU reading, against the commands. Zero if it was not read."""
 
 
 class Fusion:
@@ -75,9 +80,11 @@ class Fusion:
         navigation = self._fly(moment, motion, stamp)
         return replace(moment, stamp=stamp, navigation=navigation, turning=turning)
 
-    def imu(self, moment: Moment, message: Imu, body_from_imu: Pose) -> Moment:
+    def imu(self, moment: Moment, message: Imu, body_from_imu: Pose, guarded: bool) -> Moment:
+        """If `guarded`, a reading far from what the commands would give is left out."""
         if message.stamp <= moment.stamp:
-            return moment
+            return replace(moment, modelled_nis=0.0)
+        unread = moment
         period = message.stamp - moment.imu_stamp
         if 0 < _OUTAGE * moment.imu_period < period:
             # Messages were lost, and this one speaks only for its own interval.
@@ -89,7 +96,7 @@ class Fusion:
         rate, force = axes @ message.rate, axes @ message.specific_force
         variances, belief = self._known.imu_noise**2, moment.navigation
 
-        turning = self._rate_filter.feel_gyro(
+        turning, nis = self._rate_filter.feel_gyro(
             self._turn(moment, message.stamp),
             rate - belief.mean["gyro_bias"],
             variances[:3] + belief.marginal("gyro_bias").diagonal(),
@@ -100,6 +107,10 @@ class Fusion:
         if arm.any():
             force = force - so3.cross(after - before, arm) / dt
             force -= so3.cross(after, so3.cross(after, arm))
+        if moment.torque is not None:  # Else the commands are not ours, nor the thrust's limit.
+            nis += self._force_nis(belief, force)
+        if guarded and is_gross(nis, 6):
+            return replace(unread, modelled_nis=nis)
         # Where other sensors have cut the interval, its mean need not hold for the last part.
         variances[3:] += self._known.max_acceleration**2 * (1 - dt / span)
         motion = Motion(rate, force, variances * span / dt, (before + after) / 2)
@@ -112,17 +123,27 @@ class Fusion:
             imu_stamp=message.stamp,
             imu_period=period,
             specific_force=force,
+            modelled_nis=nis,
         )
 
-    def star(self, moment: Moment, message: Attitude) -> Moment:
+    def _force_nis(self, belief: Gaussian, force: Array) -> float:
+        """Against any thrust within the limit."""
+        known, felt = self._known, force - belief.mean["accel_bias"]
+        variances = known.imu_noise[3:] ** 2 + belief.marginal("accel_bias").diagonal()
+        return float(felt**2 @ (1 / (variances + known.max_acceleration**2 + _STRAY_FORCE_M_S2**2)))
+
+    def star(self, moment: Moment, message: Attitude, guarded: bool) -> Moment:
+        """If `guarded`, the filter does not give way to readings that go on being refused."""
         moment, reading = self.coast(moment, message.stamp), so3.from_xyzw(message.xyzw)
         belief = moment.navigation
         seen = inertial.attitude_measurement(belief.mean, reading, self._known.star_covariance)
         nis = belief.nis(seen)
         turning, modelled_nis = self._rate_filter.see_stars(moment.turning, reading)
         glitch = modelled_nis > _GLITCH_GATE and not moment.stars_refused
-        if glitch or (nis > _STAR_GATE and moment.stars_refused < _STAR_PATIENCE):
-            return replace(moment, star_nis=nis, stars_refused=moment.stars_refused + 1)
+        patient = guarded or moment.stars_refused < _STAR_PATIENCE
+        moment = replace(moment, star_nis=nis, modelled_nis=modelled_nis)
+        if glitch or (guarded and is_gross(modelled_nis, 3)) or (nis > _STAR_GATE and patient):
+            return replace(moment, stars_refused=moment.stars_refused + 1)
         if nis > _STAR_GATE:
             belief = belief.widened(attitude=seen.innovation @ seen.innovation)
         return replace(
@@ -131,7 +152,6 @@ class Fusion:
             turning=turning,
             star=message,
             modelled_at_star=turning.mean["attitude"],
-            star_nis=nis,
             stars_refused=0,
         )
 

@@ -60,13 +60,14 @@ class RateFilter:
 
     def feel_gyro(
         self, belief: Gaussian, mean_rate: Array, variance: Array, torque: Array | None, span: float
-    ) -> Gaussian:
-        """The gyro gives the mean over `span`, and the state is the rate at its end."""
+    ) -> tuple[Gaussian, float]:
+        """With the NIS. The gyro gives the mean over `span`, and the state the rate at its end."""
         gained = 0.0 if torque is None else torque / self._known.inertia * span / 2
         noise = variance + self._acceleration_variance(torque) * self._step_s * span / 3
         innovation = mean_rate + gained - belief.mean["rate"]
         jacobian = belief.mean.columns(rate=np.eye(3))
-        return belief.update(Measurement(innovation, jacobian, np.diag(noise)))
+        measurement = Measurement(innovation, jacobian, np.diag(noise))
+        return belief.update(measurement), belief.nis(measurement)
 
     def _acceleration_variance(self, torque: Array | None) -> Array:
         known = self._known

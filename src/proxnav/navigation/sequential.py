@@ -1,12 +1,14 @@
-"""What estimator nodes share: mountings, order, repeats, and a clock that jumps."""
+"""What estimator nodes share: mountings, order, a clock that jumps, and the health monitor."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import ClassVar
 
 from proxnav.component import AnyTopic, Component, Inbox, Outbox
 from proxnav.geometry.pose import Pose
 from proxnav.messages import Message, Table, topics
+from proxnav.navigation.health.agreement import is_gross
+from proxnav.navigation.health.monitor import HealthMonitor
 from proxnav.navigation.intake import Mountings
 
 _LONGEST_GAP_STEPS = 100_000
@@ -18,6 +20,13 @@ class SequentialEstimator(Component):
 
     measurements: ClassVar[tuple[AnyTopic, ...]]
     """In the order in which those of one stamp are taken."""
+    may_see_nothing: Collection[str] = ()
+    """Sensors whose messages can be empty for long with no fault."""
+    health: HealthMonitor
+
+    def __init_subclass__(cls) -> None:
+        if topics.HEALTH not in cls.outputs:
+            cls.outputs = (*cls.outputs, topics.HEALTH)
 
     def __init__(self, step: int, mountings: Mapping[str, Pose]) -> None:
         self._step, self.mountings = step, Mountings(mountings)
@@ -46,10 +55,14 @@ class SequentialEstimator(Component):
                 self.counts[f"reset: the clock jumped {'back' if stamp < last else 'ahead'}"] += 1
             self._newest = {}
             earlier = [m.stamp for _, m in mail if last is None and m.stamp > stamp - gap]
+            self.health = HealthMonitor(self._step, stamp, self.counts, self.may_see_nothing)
+            self.health.expect(t for t in self.inputs if t in self.measurements)
             self.begin(min([stamp, *earlier]))
         for topic, message in sorted(mail, key=lambda item: item[1].stamp):
             if message.stamp > stamp:
                 self.counts[f"{topic.name}: stamp in the future"] += 1
+            elif not self.health.admits(topic, message, stamp):
+                continue
             elif message.stamp == self._newest.get(topic):
                 self.counts[f"{topic.name}: duplicate"] += 1
             else:
@@ -58,9 +71,25 @@ class SequentialEstimator(Component):
         outbox = self.report(stamp)
         rows, self._innovations = self._innovations, []
         return outbox | {
-            topics.INNOVATIONS: Table.from_rows(stamp, "", "sensor nis dof accepted", rows)
+            topics.INNOVATIONS: Table.from_rows(stamp, "", "sensor nis dof accepted", rows),
+            topics.HEALTH: self.health.report(stamp),
         }
 
     def note(self, sensor: str, nis: float, dof: int, accepted: bool) -> None:
-        """A row for `nav/innovations`."""
+        """An innovation, for `nav/innovations` and the health monitor."""
+        self.record(sensor, nis, dof, accepted)
+        self.health.judge(sensor, nis, dof, accepted)
+
+    def believes_stars(self, nis: float | None) -> bool:
+        """For an estimator that takes its attitude as read, from `AttitudeHistory.nis`."""
+        if nis is None:
+            return True
+        refused = self.health.guards("star_tracker") and is_gross(nis, 3)
+        self.health.judge("star_tracker", nis, 3, not refused)
+        if refused:
+            self.counts["star reading contradicts those before it"] += 1
+        return not refused
+
+    def record(self, sensor: str, nis: float, dof: int, accepted: bool) -> None:
+        """An innovation, for `nav/innovations` alone."""
         self._innovations.append((topics.INNOVATION_SENSORS.index(sensor), nis, dof, accepted))

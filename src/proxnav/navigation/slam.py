@@ -44,9 +44,13 @@ class Sighting:
     stamp: int
     scan: Scan
     body_from_lidar: Pose
+    guarded: bool = False
+    """If it fails, the fault is the LIDAR's: it may neither move the filter nor join the map."""
     matches: dict[int, Match] = field(default_factory=dict)
     nis: float | None = None
     """Of the match to the current keyframe, if that match was trusted."""
+    misshapen: bool = False
+    """Whether that match failed for another reason than a view that has moved on."""
     accepted: bool = False
     leaving: bool = False
     """Whether its matches will become edges, and so are worth every point."""
@@ -85,7 +89,9 @@ class Slam:
         overlaps = seen.matches[self.current].overlap > _LEAST_OVERLAP
         if seen.accepted and overlaps and not seen.leaving:
             return belief
-        if not seen.accepted and self._failures <= _PATIENCE and distances[self.current] < _REACH:
+        blamed = seen.guarded and (seen.misshapen or seen.nis is not None)
+        patient = self._failures <= _PATIENCE and distances[self.current] < _REACH
+        if not seen.accepted and (blamed or patient):
             return belief
 
         kind = "match" if edge else "inertial"
@@ -116,12 +122,14 @@ class Slam:
         self._failures += 1
         measured = self._match(belief, seen, self.current)
         if measured is None:
-            self._counts[f"scan not matched: {seen.matches[self.current].problem}"] += 1
+            problem = seen.matches[self.current].problem
+            self._counts[f"scan not matched: {problem}"] += 1
+            seen.misshapen = problem != "too little overlap"
             return belief, None
         measurement = inertial.match_measurement(belief.mean, measured)
         seen.nis = belief.nis(measurement)
         if seen.nis > _EKF_GATE:
-            if self._failures <= _PATIENCE:
+            if seen.guarded or self._failures <= _PATIENCE:
                 self._counts["scan match contradicts the filter"] += 1
                 return belief, None
             self._counts["filter widened to agree with the scans"] += 1

@@ -1,4 +1,4 @@
-"""A node's rate, latency and rejected input, on `diagnostics` and in its log."""
+"""A node's rate, latency, rejected input and health, on `diagnostics` and in its log."""
 
 import time
 from collections import Counter
@@ -6,11 +6,14 @@ from collections.abc import Sequence
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
+from proxnav.health import Health, states_of
+from proxnav.messages import Table
 from proxnav.ros.link import Link, profile
 
 DIAGNOSTICS = "diagnostics"
 _PERIOD_S = 1.0
 _REMINDER_S = 10.0
+_LEVELS = {Health.OK: DiagnosticStatus.OK, Health.LOST: DiagnosticStatus.ERROR}
 
 
 class Diagnostics:
@@ -22,6 +25,7 @@ class Diagnostics:
         self._since = self._reminded = time.monotonic()
         self._latencies_s: list[float] = []
         self._counts: Counter[str] = Counter()
+        self._health: dict[str, Health] = {}
 
     @property
     def due(self) -> bool:
@@ -29,6 +33,12 @@ class Diagnostics:
 
     def stepped(self, latency_s: float) -> None:
         self._latencies_s.append(latency_s)
+
+    def learn(self, health: Table) -> None:
+        """A change is sent at once, since in lockstep a fault may be over within a second."""
+        before, self._health = self._health, states_of(health)
+        if self._health != before:
+            self._publish([])
 
     def report(self, counts: Counter[str], silent: Sequence[str], remind: bool = False) -> None:
         """`silent` names the needed topics on which nothing has come. With `remind`, log them."""
@@ -53,7 +63,20 @@ class Diagnostics:
             hardware_id="proxnav",
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )
-        array = DiagnosticArray(status=[status])
-        array.header.stamp = link.node.get_clock().now().to_msg()
-        self._publisher.publish(array)
+        self._publish([status])
         self._since, self._latencies_s, self._counts = now, [], counts
+
+    def _publish(self, own: list[DiagnosticStatus]) -> None:
+        node = self._link.node
+        health = [
+            DiagnosticStatus(
+                level=_LEVELS.get(state, DiagnosticStatus.WARN),
+                name=f"{node.get_fully_qualified_name()}: {name}",
+                message=state.word,
+                hardware_id="proxnav",
+            )
+            for name, state in self._health.items()
+        ]
+        array = DiagnosticArray(status=own + health)
+        array.header.stamp = node.get_clock().now().to_msg()
+        self._publisher.publish(array)

@@ -8,7 +8,7 @@ from std_srvs.srv import Trigger
 
 from proxnav.component import AnyTopic, Inbox, Outbox
 from proxnav.errors import InputError, RunError
-from proxnav.messages import NANOSECONDS, Message, Odometry, Transforms, nanoseconds
+from proxnav.messages import NANOSECONDS, Message, Odometry, Table, Transforms, nanoseconds, topics
 from proxnav.ros import protocol
 from proxnav.ros.diagnostics import Diagnostics
 from proxnav.ros.link import Link
@@ -17,6 +17,7 @@ from proxnav.ros.parameters import configure, show
 from proxnav.runtime.frames import CLOCK, TF, fixed_frames, news
 from proxnav.runtime.sequencing import Mail, jump_of
 from proxnav.scenarios.documents import suggestion
+from proxnav.scenarios.faults import UnpunctualNode
 from proxnav.settings import NonNegative, Settings
 
 _LAST_WORDS_S = 1.0
@@ -193,14 +194,17 @@ class ComponentNode:
         self._stamp = stamp
         outbox = self._component.step(stamp, Inbox(mail))
         self._send(outbox)
+        if isinstance(health := outbox.get(topics.HEALTH), Table):
+            self._diagnostics.learn(health)
         self._diagnostics.stepped(time.monotonic() - self._woken)
         if self._in_lockstep:
             self._check_answered(stamp, outbox)
         self._diagnose()
 
     def _check_answered(self, stamp: int, outbox: Outbox) -> None:
+        punctual = not isinstance(self._node, UnpunctualNode)
         for topic in self._answers:
-            if topic not in outbox or outbox[topic].stamp != stamp:
+            if topic not in outbox or (punctual and outbox[topic].stamp != stamp):
                 raise RunError(
                     f"it gave no message on {topic.name} stamped {stamp / NANOSECONDS:g} s. In "
                     "lockstep a component answers each step, with an empty message if need be."

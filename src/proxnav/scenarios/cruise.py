@@ -245,6 +245,8 @@ class CruiseScenario(Scenario):
         craft, onboard, sigmas = self.spacecraft, self.onboard, self._start_sigmas()
         start = State(orbit=self.orbit.state, attitude=so3.from_xyzw(np.array(craft.attitude_xyzw)))
         error = self.random("onboard").normal(0.0, sigmas) * onboard.draw_errors
+        sun, planet = self.sensors.sun_sensor, self.sensors.planet_sensor
+        taking = {"sun_sensor": sun.stars or sun.doppler_sigma_m_s, "planet_sensor": planet.planets}
         star_noise = onboard.noise_scale * self.sensors.star_tracker.noise_factor
         return CruiseKnowledge(
             step=self.period(),
@@ -260,6 +262,12 @@ class CruiseScenario(Scenario):
             star_covariance=star_noise @ star_noise.T,
             mountings=self.mountings(),
             noise_scale=onboard.noise_scale,
+            narrow_sensors=tuple(
+                name
+                for name, sensor in self.sensors
+                if isinstance(sensor, CelestialSettings)
+                and (sensor.fov_deg < 360 or not taking[name])
+            ),
         )
 
     def _start_sigmas(self) -> Array:

@@ -95,7 +95,7 @@ def test_late_and_repeated_poses_change_nothing(recorded):
     late = [item for item in mail if item[0] == topics.POSE][3:6]
     shuffled, counts = last_estimate(scenario, [i for i in mail if i not in late], late, late[:1])
     assert shuffled.rate == pytest.approx(last_estimate(scenario, mail)[0].rate, abs=1e-12)
-    assert counts == {"pose_sensor/pose: duplicate": 1}
+    assert counts == {"pose_sensor/pose: duplicate": 1, "health: pose_sensor late": 1}
 
 
 def test_a_driver_that_states_no_covariance_gets_the_scenarios(recorded):

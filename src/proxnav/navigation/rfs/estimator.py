@@ -1,10 +1,12 @@
 """The estimator node of `rfs_periodic` and `rfs_ellipse`."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.special import bdtr
 
 from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Outbox
@@ -17,6 +19,8 @@ from proxnav.navigation.sequential import SequentialEstimator
 from proxnav.physics import hill
 
 _MOST_READINGS = 2000
+_UNLIKELY = 1e-5
+"""A frame that lacks so many known features is not of this map."""
 
 
 class RfsEstimator(SequentialEstimator):
@@ -34,9 +38,12 @@ class RfsEstimator(SequentialEstimator):
         self._new_slam, self._mean_motion, self._sensor = new_slam, mean_motion, sensor
         self._points: Array = np.empty((0, 3))
         self._lean_m = 0.0
+        if sensor.false_count < 1:
+            self.may_see_nothing = ("feature_sensor",)
 
     def begin(self, stamp: int) -> None:
         self._slam, self._first, self._now = self._new_slam(), stamp, stamp
+        self._doubting = False
 
     def take(self, topic: AnyTopic, message: Message) -> None:
         assert isinstance(message, Table)
@@ -48,9 +55,27 @@ class RfsEstimator(SequentialEstimator):
             self.counts[f"{topic.name}: over {_MOST_READINGS:,} readings"] += 1
         elif len(rows):
             self._coast(message.stamp)
-            evidence = self._slam.see(self._frame(message, rows))
+            frame = self._frame(message, rows)
+            if self._is_foreign(frame):
+                self.counts["frame lacks the map's features"] += 1
+                self.health.judge("feature_sensor", math.inf, 3, False)
+                if self.health.guards("feature_sensor"):
+                    return
+            evidence = self._slam.see(frame)
             if evidence.used:
                 self.note("feature_sensor", float(evidence.nis), 3 * int(evidence.used), True)
+
+    def _is_foreign(self, frame: Frame) -> bool:
+        """Wrong readings have no innovation: they would be mapped as new features.
+
+        Features turn away while frames are kept out, so from then on a majority is asked for.
+        """
+        due, found = self._slam.roll_call(frame)
+        if self._doubting:
+            self._doubting = 2 * found < frame.detection * due
+        else:
+            self._doubting = due > 0 and bdtr(found, due, frame.detection) < _UNLIKELY
+        return self._doubting
 
     def _frame(self, table: Table, rows: np.ndarray) -> Frame:
         """A front end states its own errors, and finds its false features on the body alone."""

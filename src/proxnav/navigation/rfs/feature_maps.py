@@ -19,6 +19,8 @@ _FADING = 0.75
 """Each miss in a row makes it likelier, by this factor, that the feature has gone out of sight."""
 _RETURNING = (-0.3, 0.1, 0.6), (0.02, 0.3, 0.4)
 """By how squarely it faces the sensor, the chance that a feature long missed is in sight."""
+_FACING = 0.2
+"""A feature that faces the sensor more squarely than this is not about to go out of sight."""
 _MOVED_SIGMAS = 7.0
 """Where clutter may persist, a component counts only once its readings have moved this far."""
 _MERGE_GATE, _MOST_COMPONENTS = 14.0, 400
@@ -33,6 +35,13 @@ class Evidence(NamedTuple):
     nis: Array
     used: Array
     """The sum of those associations' NIS, and their number."""
+
+
+class Roll(NamedTuple):
+    """How many features should be in a frame, and how many of those are."""
+
+    due: int
+    found: int
 
 
 class FeatureMaps:
@@ -85,6 +94,15 @@ class FeatureMaps:
         everything = phd.joined(maps, hits, _births(observers, frame, pairs, birth))
         self.parts = phd.reduced(everything, birth / 2, _MERGE_GATE, _MOST_COMPONENTS)
         return evidence
+
+    def roll_call(self, owner: int, observers: Samples, spreads: Array, frame: Frame) -> Roll:
+        """Of one map's features that were last seen and still face the sensor, those read again."""
+        mine = self.features(owner)
+        view, facing = view_of(mine, observers, frame)
+        due = (mine["misses"] < 0.5) & (view.detection > 0) & (facing > _FACING)
+        noise = np.diag(frame.sigmas**2)
+        pairs = phd.pair(mine, view, frame.readings, noise, frame.clutter, spreads)
+        return Roll(int(due.sum()), int(due[np.unique(pairs.component)].sum()))
 
     def features(self, owner: int) -> np.ndarray:
         """The components that stand for features."""

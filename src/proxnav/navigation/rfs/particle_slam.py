@@ -17,7 +17,7 @@ from proxnav.filters.ekf import Gaussian
 from proxnav.filters.linearisation import linearised_dynamics, tangent
 from proxnav.filters.state import Samples, State, moved
 from proxnav.geometry import so3
-from proxnav.navigation.rfs.feature_maps import Evidence, FeatureMaps
+from proxnav.navigation.rfs.feature_maps import Evidence, FeatureMaps, Roll
 from proxnav.navigation.rfs.sensing import Frame
 from proxnav.physics import hill
 from proxnav.settings import Settings, Whole
@@ -69,6 +69,13 @@ class ParticleSlam:
         self._samples = dynamics(self._samples)
         self._spreads = jacobian @ self._spreads @ jacobian.T
         self._maps.relink(np.linalg.inv(jacobian))
+
+    def roll_call(self, frame: Frame) -> Roll:
+        """By the best particle's map. Bare particles have no spread, and so call nothing."""
+        best = int(self._log_weights.argmax())
+        if not self._refined:
+            return Roll(0, 0)
+        return self._maps.roll_call(best, self._samples, self._spreads, frame)
 
     def see(self, frame: Frame) -> Evidence:
         """Returns the evidence of the particle that was the best beforehand."""

@@ -88,6 +88,7 @@ class LidarEstimator(TumblingEstimator):
         if held is None or self._hypotheses is None:
             self._failures += 1
             self.counts["scan not matched: the model does not fit"] += 1
+            self.health.judge("lidar", math.inf, 6, False)
             return
         fit = self._hypotheses.first
         sighting = sighting_of(own, fit.pose.reframed(body_from_lidar, Pose()))
@@ -95,7 +96,7 @@ class LidarEstimator(TumblingEstimator):
         if not held:
             self._track = self._filter.restart(time_s, sighting)
             return
-        self._track = self._filter.see(self._track, time_s, sighting)
+        self._track = self._filter.see(self._track, time_s, sighting, self.health.guards("lidar"))
         self.note("lidar", self._track.nis, 6, self._track.accepted)
         if not self._track.accepted:
             self.counts["pose refused" if self._track.rival else "restarted from the poses"] += 1
@@ -108,7 +109,7 @@ class LidarEstimator(TumblingEstimator):
             if second or belief.marginal("attitude").trace() < _LOST_RAD**2:
                 guess = chaser_from_lidar.inverse() @ expected_sighting(belief.mean)[0]
                 held = self._hypotheses.follow(scan, guess)
-                if held is not None or not self._failures:
+                if held is not None or not self._failures or self.health.guards("lidar"):
                     return held
         if self._failures > 2 and self._failures % _SCANS_BETWEEN_SEARCHES:
             return None

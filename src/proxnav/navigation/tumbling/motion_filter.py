@@ -79,7 +79,10 @@ class MotionFilter:
         belief = self.motion.predict(track.belief, track.time_s, time_s, tangent)
         return _allow_for_curvature(belief, time_s - track.time_s)
 
-    def see(self, track: Track, time_s: float, sighting: UncertainPose) -> Track:
+    def see(
+        self, track: Track, time_s: float, sighting: UncertainPose, guarded: bool = False
+    ) -> Track:
+        """If `guarded`, refused poses are the sensor's fault, and their rival cannot win."""
         if self._is_blind(track):
             return self.restart(time_s, sighting)
         if math.isnan(track.nis) and time_s > track.time_s:
@@ -97,7 +100,7 @@ class MotionFilter:
         )
         if rival is None or not rival.accepted:
             rival = self.restart(time_s, sighting)
-        if rival.used > min(track.used, _WINS - 1):
+        if rival.used > min(track.used, _WINS - 1) and not guarded:
             return replace(rival, nis=nis, accepted=False)
         return replace(track, time_s=time_s, belief=belief, nis=nis, accepted=False, rival=rival)
 

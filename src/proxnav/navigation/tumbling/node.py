@@ -40,7 +40,8 @@ class TumblingEstimator(SequentialEstimator):
         if not is_sound(message):
             self.counts[f"{topic.name}: no reading"] += 1
         elif isinstance(message, Attitude):
-            self._attitudes.add(message)
+            if self.believes_stars(self._attitudes.nis(message)):
+                self._attitudes.add(message)
         elif self._has_tracker and not len(self._attitudes):
             self.counts[f"{topic.name}: before the first star reading"] += 1
         else:

@@ -49,7 +49,8 @@ class PoseEstimator(TumblingEstimator):
             self.counts[f"{topic.name}: {late}"] += 1
             return
         sighting = sighting_of(self.own_attitude(taken), self._in_body(message))
-        track = self._timeline.insert(key, lambda track: self._filter.see(track, time_s, sighting))
+        guarded = self.health.guards("pose_sensor")
+        track = self._timeline.insert(key, lambda t: self._filter.see(t, time_s, sighting, guarded))
         if not math.isnan(track.nis):
             self.note("pose_sensor", track.nis, 6, track.accepted)
         if not track.accepted:

@@ -14,7 +14,7 @@ from proxnav.navigation.intake import readings
 from proxnav.navigation.tumbling import reports
 from proxnav.navigation.tumbling.model import Knowledge
 from proxnav.navigation.tumbling.node import TumblingEstimator
-from proxnav.navigation.tumbling.shape_filter import ShapeFilter, ShapeFilterSettings
+from proxnav.navigation.tumbling.shape_filter import SENSORS, ShapeFilter, ShapeFilterSettings
 from proxnav.navigation.tumbling.sights import MASS_CENTRE, Sights
 
 _SLANT = 2.0
@@ -60,7 +60,8 @@ class ShapeEstimator(TumblingEstimator):
 
     def report(self, stamp: int) -> Outbox:
         for when in sorted(self._frames):
-            for verdict in self._filter.see(Sights.joined(self._frames.pop(when))):
+            guarded = [name for name in SENSORS if self.health.guards(name)]
+            for verdict in self._filter.see(Sights.joined(self._frames.pop(when)), guarded):
                 self.note(*verdict)
         rows, belief = np.empty((0, 5)), self._filter.belief
         if self._filter.ids:

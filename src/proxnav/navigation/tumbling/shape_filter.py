@@ -4,6 +4,7 @@ The paper holds each point twice, in the target's frame and in the camera's. One
 """
 
 from collections import Counter
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,13 @@ from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.linearisation import tangent, unscented
 from proxnav.filters.state import Samples, State
+from proxnav.navigation.health.agreement import is_gross
 from proxnav.navigation.tumbling.model import Motion, MotionSettings
 from proxnav.navigation.tumbling.opening import Opening
 from proxnav.navigation.tumbling.sights import MASS_CENTRE, Sights, triangulate
 from proxnav.settings import Positive, Whole
 
+SENSORS = "camera", "range_finder"
 _GATE_SIGMAS = 4.0
 _PATIENCE = 10
 """Frames in a row in which a point may be refused, before it is forgotten."""
@@ -51,6 +54,19 @@ class Verdict(NamedTuple):
     dof: int
     accepted: bool
 
+    @property
+    def is_gross(self) -> bool:
+        return not self.accepted and is_gross(self.nis, self.dof)
+
+
+class _Test(NamedTuple):
+    """Sights of known points, set beside the belief."""
+
+    sights: Sights
+    whole: Measurement
+    kept: np.ndarray
+    verdicts: list[Verdict]
+
 
 class ShapeFilter:
     """Coasts from each solution of the opening, until the problem is linear enough for the UKF."""
@@ -81,8 +97,11 @@ class ShapeFilter:
         belief.covariance[at, at] += np.outer(bend, bend)
         return belief.widened(attitude=self._frame_variance)
 
-    def see(self, frame: Sights) -> list[Verdict]:
-        """`frame` holds the sights of one time."""
+    def see(self, frame: Sights, guarded: Collection[str] = ()) -> list[Verdict]:
+        """`frame` holds the sights of one time.
+
+        If those of a `guarded` sensor are mostly far off, none of them is used for anything.
+        """
         time_s, method = float(frame.time_s[0]), unscented if self._filtering else tangent
         self.belief = self._motion.predict(self.belief, self.time_s, time_s, method)
         self.time_s = time_s
@@ -90,6 +109,16 @@ class ShapeFilter:
         unseen = not self.ids and self._opening.is_empty and frame.angular.any()
         if unseen and self.belief.marginal("attitude").trace() > _FRAME_LOST_RAD**2:
             self._start_again()
+        test = self._test(frame)
+        refused = [v for v in test.verdicts if v.sensor in guarded and v.is_gross] if test else []
+        if refused:
+            self._counts["frame refused"] += 1
+            sound = [name not in [verdict.sensor for verdict in refused] for name in SENSORS]
+            frame = frame.where(np.where(frame.angular, *sound))
+            test = self._test(frame)
+        return refused + (self._use(frame, test) if len(frame.ids) else [])
+
+    def _use(self, frame: Sights, test: _Test | None) -> list[Verdict]:
         if solution := self._opening.add(frame, self._vague):
             self.belief, self.ids = solution
             return []
@@ -98,7 +127,7 @@ class ShapeFilter:
         if not self._filtering:
             return []
         known = np.isin(frame.ids, [*self.ids, MASS_CENTRE])
-        verdicts = self._correct(frame.where(known)) if known.any() else []
+        verdicts = self._correct(test) if test else []
         if not known.all():
             self._gather(frame.where(~known & frame.angular))
         for id_ in [id_ for id_ in self.ids if self._refusals[id_] >= _PATIENCE]:
@@ -117,7 +146,11 @@ class ShapeFilter:
     def _filtering(self) -> bool:
         return bool(self.ids) and (self._opening.closed or not self._vague)
 
-    def _correct(self, sights: Sights) -> list[Verdict]:
+    def _test(self, frame: Sights) -> _Test | None:
+        known = np.isin(frame.ids, [*self.ids, MASS_CENTRE])
+        if not (self._filtering and known.any()):
+            return None
+        sights = frame.where(known)
         slots = np.array([-1 if i == MASS_CENTRE else self.ids.index(i) for i in sights.ids])
         frames, angular = np.zeros_like(slots), sights.angular
 
@@ -130,14 +163,20 @@ class ShapeFilter:
         spread = self.belief.project(whole.jacobian) + whole.noise
         kept = whole.innovation**2 < _GATE_SIGMAS**2 * spread.diagonal()
         kept[angular] = kept[angular].reshape(-1, 2).all(axis=1).repeat(2)
+        sensors = zip(SENSORS, (angular, ~angular), strict=True)
+        verdicts = [_verdict(name, whole, spread, own, kept) for name, own in sensors if own.any()]
+        return _Test(sights, whole, kept, verdicts)
+
+    def _correct(self, test: _Test) -> list[Verdict]:
+        sights, whole, kept, verdicts = test
+        angular = sights.angular
         for id_, fits in zip(sights.ids[angular][::2].tolist(), kept[angular][::2], strict=True):
             self._refusals[id_] = 0 if fits else self._refusals[id_] + 1
         if refused := np.count_nonzero(~kept & angular) // 2 + np.count_nonzero(~kept & ~angular):
             self._counts["sight refused"] += int(refused)
         if kept.any():
             self.belief = self.belief.update(whole.rows(kept))
-        sensors = ("camera", angular), ("range_finder", ~angular)
-        return [_verdict(name, whole, spread, mine, kept) for name, mine in sensors if mine.any()]
+        return verdicts
 
     def _gather(self, sights: Sights) -> None:
         """Keep the sights of points that are not in the state, until they fix a place."""

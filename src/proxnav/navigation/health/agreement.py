@@ -1,0 +1,91 @@
+"""Whether a sensor agrees with the estimate, and if not, which of the two is at fault.
+
+A reading's *surprise* is −ln of the chance of so large an innovation. It is 1 on average, whatever
+the degrees of freedom.
+"""
+
+import math
+from itertools import pairwise
+
+from scipy.special import chdtrc
+
+from proxnav.health import Health
+
+_AGREES, _GROSS = 7.0, 30.0
+"""Surprises: about 3σ and 8σ."""
+_ALLOWANCE, _MOST_SURPRISE, _ALARM = 4.0, 13.0, 17.0
+"""Page's cumulative sum of the surprise beyond the first. No one reading can raise the alarm."""
+_LEAST_RECORD = 10
+"""Until so many readings have agreed, a jump is as likely the filter's start as the sensor."""
+_RETURN_RUN, _PROBATION_RUN = 5, 20
+"""Readings in a row that must agree: after isolation, and after the estimate was in doubt."""
+_SETTLED_RUN = 2
+_RUNAWAY_RUN, _RUNAWAY_GROWTH = 4, 8.0
+"""A biased sensor's NIS falls as the filter coasts. One that keeps rising is the filter's fault."""
+_LONGEST_HOLD = 60
+"""Refusals in a row after which the sensor is all that there is to go by."""
+
+
+def surprise(nis: float, dof: int) -> float:
+    chance = float(chdtrc(dof, nis))
+    return -math.log(chance) if chance > 0 else math.inf
+
+
+def is_gross(nis: float, dof: int) -> bool:
+    return nis > 2 * _GROSS and surprise(nis, dof) > _GROSS
+
+
+class Agreement:
+    """The record of one sensor's innovations."""
+
+    def __init__(self) -> None:
+        self.state = Health.OK
+        self.refusals = 0
+        """In a row."""
+        self._sum, self._agreed, self._run = 0.0, 0, 0
+        self._held = self._settled = False
+        self._sizes: list[float] = []
+
+    @property
+    def guarded(self) -> bool:
+        """Whether a gross innovation now would be laid to the sensor."""
+        trusted = self._agreed >= _LEAST_RECORD and self._run > 0 and self.state is Health.OK
+        return self._held or trusted
+
+    @property
+    def runaway(self) -> bool:
+        sizes = self._sizes
+        rising = len(sizes) == _RUNAWAY_RUN and all(a < b < math.inf for a, b in pairwise(sizes))
+        return self._held and rising and sizes[-1] > _RUNAWAY_GROWTH * sizes[0]
+
+    def take(self, nis: float, dof: int, accepted: bool) -> None:
+        size = surprise(nis, dof)
+        agrees, jumped = accepted and size < _AGREES, self.guarded and size > _GROSS
+        self._sum = min(max(self._sum + min(size, _MOST_SURPRISE) - _ALLOWANCE, 0.0), 2 * _ALARM)
+        self._agreed, self._run = self._agreed + agrees, (self._run + 1) * agrees
+        faded = self.state is Health.ISOLATED and self.refusals >= _RUNAWAY_RUN and not agrees
+        self.refusals = 0 if accepted else self.refusals + 1
+        self._sizes = [] if accepted else [*self._sizes, nis][-_RUNAWAY_RUN:]
+        self._held |= jumped
+
+        if self._held and ((accepted and (jumped or faded)) or self.refusals >= _LONGEST_HOLD):
+            self._held, self._settled, self.state = False, False, Health.UNCONFIRMED
+        elif self.state is Health.UNCONFIRMED:
+            # Once the estimate has settled on the sensor, a second jump is the fault's end.
+            self._settled |= self._run >= _SETTLED_RUN
+            if self._settled and size > _GROSS:
+                self.state = Health.DISAGREEING
+        elif self._run >= (_RETURN_RUN if self._held else _PROBATION_RUN):
+            if self._held or self.state is not Health.OK:
+                self._held, self._sum, self.state = False, 0.0, Health.OK
+        elif self._sum > _ALARM:
+            self.state = Health.ISOLATED if self._held else Health.DISAGREEING
+
+    def interrupt(self) -> None:
+        """The filter has gone without this sensor, and may have strayed meanwhile."""
+        self._run = 0
+
+    def release(self) -> None:
+        """The filter has been found at fault."""
+        if self._held:
+            self._held, self.state = False, Health.DISAGREEING
