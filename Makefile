@@ -1,6 +1,8 @@
 # `make demo` and `make test` set up .venv first. PYTHON chooses the interpreter for it.
+# `make test NUMPY=1.26` tests with that numpy, in an environment of its own.
 SCENARIO ?= asteroid_explore
-BIN := .venv/bin
+VENV := .venv$(if $(NUMPY),/numpy-$(NUMPY))
+BIN := $(VENV)/bin
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
 .PHONY: demo test lint env
@@ -22,8 +24,8 @@ lint: env
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-env: .venv/ready
+env: $(VENV)/ready
 
-.venv/ready: pyproject.toml setup.py constraints.txt scripts/make-env
-	bash scripts/make-env
+$(VENV)/ready: pyproject.toml setup.py constraints.txt scripts/make-env
+	VENV=$(VENV) NUMPY=$(NUMPY) bash scripts/make-env
 	touch $@
