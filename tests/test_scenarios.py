@@ -21,6 +21,11 @@ SHORT = {
     "rfs_periodic": {"duration_s": 400, "estimator.particles": 5},
     "cruise_active": {"duration_s": 90_000, "planner.fixation_s": 30_000},
     "attitude_manoeuvres": {"duration_s": 50},
+    "silhouette_orbit": {
+        "duration_s": 18_000,
+        "sensors.camera.pixels": [128, 128],
+        "estimator": {"nodes": 40, "batch_images": 8},
+    },
 }
 
 

@@ -7,9 +7,9 @@ import plotly.graph_objects as go
 
 from proxnav.analysis import map_quality, plots
 from proxnav.analysis.log import Log
-from proxnav.analysis.scoring import ErrorSeries, Score, compare, innovation_series, sigmas
+from proxnav.analysis.scoring import ErrorSeries, Score, compare, innovation_series
+from proxnav.analysis.spin import spin_errors
 from proxnav.analysis.track import Track
-from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS, topics
 from proxnav.scenarios.asteroid import AsteroidScenario
 from proxnav.simulation.target import body_of
@@ -67,17 +67,8 @@ def _target_errors(scenario: AsteroidScenario, log: Log) -> dict[str, ErrorSerie
     time_s = (gravity["stamp"] - target.stamps[0]) / NANOSECONDS
     gm_error, gm_sigma = gravity["gm"][:, None] / true_gm - 1, gravity["sigma"][:, None] / true_gm
     errors = {"gm_fraction": ErrorSeries(time_s, gm_error, gm_sigma)}
-    spin = scenario.target.spin.rate
-    if speed := np.linalg.norm(spin):
-        pole, speeds = spin / speed, np.linalg.norm(target.rate, axis=1, keepdims=True)
-        relative, across = target.twist_covariance[:, 3:, 3:] / speed**2, so3.hat(pole)
-        tilt = np.degrees([so3.log(so3.between(pole, rate)) for rate in target.rate])
-        errors["pole_deg"] = ErrorSeries(
-            target.time_s, tilt, np.degrees(sigmas(across @ relative @ across.T))
-        )
-        errors["spin_rate_fraction"] = ErrorSeries(
-            target.time_s, speeds / speed - 1, np.sqrt(relative @ pole @ pole)[:, None]
-        )
+    if (spin := scenario.target.spin.rate).any():
+        errors["pole_deg"], errors["spin_rate_fraction"] = spin_errors(spin, target)
     return errors
 
 

@@ -83,10 +83,11 @@ class Gaussian:
 
     def update(self, measurement: Measurement, held: Collection[str] = ()) -> "Gaussian":
         """The blocks in `held` are considered but not corrected (Schmidt's filter)."""
-        jacobian, noise = measurement.jacobian, measurement.noise
-        shared = jacobian @ self.covariance
-        gain = np.linalg.solve(shared @ jacobian.T + noise, shared).T
-        return self._correct(gain, measurement, held)
+        return self._correct(self._gain(measurement), measurement, held)
+
+    def corrected_mean(self, measurement: Measurement) -> State:
+        """The mean that `update` gives, without the cost of its covariance."""
+        return self.mean.plus(self._gain(measurement) @ measurement.innovation)
 
     def relinearised(self, measure: Callable[[State], Measurement], about: State) -> Measurement:
         """The iterated EKF's step: a measurement of this mean, linearised at another state."""
@@ -102,6 +103,10 @@ class Gaussian:
         gain = np.linalg.solve(self.marginal(name), self.covariance[self.mean.at[name]]).T
         jacobian = self.mean.columns(**{name: np.eye(len(offset))})
         return self._correct(gain, Measurement(offset, jacobian, covariance), ())
+
+    def _gain(self, measurement: Measurement) -> Array:
+        shared = measurement.jacobian @ self.covariance
+        return np.linalg.solve(shared @ measurement.jacobian.T + measurement.noise, shared).T
 
     def _correct(self, gain: Array, measurement: Measurement, held: Collection[str]) -> "Gaussian":
         """Joseph's form, which is right for any gain."""

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from proxnav.arrays import Array, kernel
+from proxnav.arrays import Array, Indices, kernel
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.pose import Pose
 
@@ -25,7 +25,7 @@ class DepthRenderer:
         corners = mesh.vertices[mesh.faces]
         order = np.argsort(_morton(corners.sum(axis=1)), kind="stable")
         order = np.pad(order, (0, -len(order) % _FACETS_A_GROUP), mode="edge")
-        self._corners = corners[order].reshape(-1, _FACETS_A_GROUP, 3, 3)
+        self._order, self._corners = order, corners[order].reshape(-1, _FACETS_A_GROUP, 3, 3)
         points = self._corners.reshape(len(self._corners), -1, 3)
         centres = points.mean(axis=1)
         radii = np.linalg.norm(points - centres[:, None], axis=2).max(axis=1)
@@ -36,8 +36,15 @@ class DepthRenderer:
 
     def depths(self, mesh_from_sensor: Pose, columns: int, rows: int, pitch: float) -> Array:
         """The x of the first hit of each ray of `pixel_rays`, or infinity."""
+        return self.hits(mesh_from_sensor, columns, rows, pitch)[0]
+
+    def hits(
+        self, mesh_from_sensor: Pose, columns: int, rows: int, pitch: float
+    ) -> tuple[Array, Indices]:
+        """`depths`, and the facet that each ray hits, or −1."""
         pose = np.ascontiguousarray(mesh_from_sensor.rotation), mesh_from_sensor.translation
-        return _render(self._corners, self._spheres, self._planes, *pose, columns, rows, pitch)
+        groups = self._corners, self._spheres, self._planes, self._order
+        return _render(*groups, *pose, columns, rows, pitch)
 
 
 def pixel_rays(columns: int, rows: int, pitch: float) -> Array:
@@ -60,12 +67,13 @@ def _render(
     corners: Array,
     spheres: Array,
     planes: Array,
+    order: Indices,
     rotation: Array,
     origin: Array,
     columns: int,
     rows: int,
     pitch: float,
-) -> Array:
+) -> tuple[Array, Indices]:
     # In image axes, a point (x, u, v) falls on column u / x and row v / x.
     axes, middles = np.empty((3, 3)), ((columns - 1) / 2, (rows - 1) / 2)
     for i in range(3):
@@ -79,7 +87,7 @@ def _render(
         (origin[0], origin[1], origin[2]),
     )
     reach_u, reach_v = math.hypot(middles[0], 1 / pitch), math.hypot(middles[1], 1 / pitch)
-    nearness = np.zeros((rows, columns))
+    nearness, facets = np.zeros((rows, columns)), np.full((rows, columns), -1, np.int32)
     for g in range(len(spheres)):
         x, u, v = _seen(spheres[g, 0], spheres[g, 1], spheres[g, 2], view)
         if abs(u - middles[0] * x) > middles[0] * x + reach_u * spheres[g, 3]:
@@ -111,7 +119,8 @@ def _render(
                     )
                     if inside >= -1e-9 * near and nearness[row, column] < near < np.inf:
                         nearness[row, column] = near
-    return 1.0 / nearness.ravel()
+                        facets[row, column] = order[g * _FACETS_A_GROUP + f]
+    return 1.0 / nearness.ravel(), facets.ravel()
 
 
 Triple = tuple[float, ...]

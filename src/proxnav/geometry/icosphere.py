@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from proxnav.arrays import Array
 from proxnav.geometry.mesh import Mesh
 
 
@@ -17,6 +18,17 @@ def icosphere(subdivisions: int) -> Mesh:
         edges = np.unique(faces[:, [0, 1, 1, 2, 0, 2]].reshape(-1, 2), axis=0)
         middles = vertices[edges].sum(axis=1)
         vertices = np.concatenate([vertices, middles / np.linalg.norm(middles, axis=1)[:, None]])
-    faces = ConvexHull(vertices).simplices
-    inward = np.linalg.det(vertices[faces]) < 0
-    return Mesh(vertices, np.where(inward[:, None], faces[:, ::-1], faces))
+    return hull(vertices)
+
+
+def spiral(count: int) -> Array:
+    """Any number of unit vectors, on Fibonacci's lattice."""
+    z, turn = 1 - (2 * np.arange(count) + 1) / count, np.pi * (3 - np.sqrt(5)) * np.arange(count)
+    return np.column_stack([np.sqrt(1 - z**2) * np.cos(turn), np.sqrt(1 - z**2) * np.sin(turn), z])
+
+
+def hull(points: Array) -> Mesh:
+    """The convex hull, wound outwards. It keeps every point, in order."""
+    faces = ConvexHull(points).simplices
+    inward = np.linalg.det(points[faces] - points.mean(axis=0)) < 0
+    return Mesh(points, np.where(inward[:, None], faces[:, ::-1], faces))

@@ -6,6 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from proxnav.arrays import Array
+from proxnav.geometry.pose import Pose
+
+CAMERA_FROM_OPTICAL = Pose(np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]]))
+"""ROS's optical frame has x to the right, y down and z along the boresight."""
 
 
 class Pinhole(NamedTuple):
@@ -24,6 +28,12 @@ class Pinhole(NamedTuple):
     @property
     def middle(self) -> Array:
         return np.array([self.columns - 1, self.rows - 1]) / 2
+
+    @property
+    def matrix(self) -> Array:
+        """K, which takes a ray of the optical frame to its pixel."""
+        (u, v), focal = self.middle, 1 / self.pitch
+        return np.array([[focal, 0.0, u], [0.0, focal, v], [0.0, 0.0, 1.0]])
 
     @property
     def half_view(self) -> float:

@@ -50,10 +50,10 @@ class Harmonics:
     def acceleration(self, position: Array) -> Array:
         """The acceleration at a position, both in the body's frame."""
         x, y, z = position / self.radius_m
-        return self.gm_m3_s2 / self.radius_m**2 * _series_gradient(self._unnormalised, x, y, z)
+        return self.gm_m3_s2 / self.radius_m**2 * series_gradient(self.unnormalised, x, y, z)
 
     @cached_property
-    def _unnormalised(self) -> NDArray[np.complex128]:
+    def unnormalised(self) -> NDArray[np.complex128]:
         normalised = self.cosine - 1j * self.sine
         return np.asarray(normalised * _normalisation(len(self.cosine) - 1), np.complex128)
 
@@ -107,7 +107,7 @@ def _power_sums(
 
 
 @kernel
-def _series_gradient(coefficients: NDArray[np.complex128], x: float, y: float, z: float) -> Array:
+def series_gradient(coefficients: NDArray[np.complex128], x: float, y: float, z: float) -> Array:
     """The acceleration for unnormalised C − iS, with GM and the reference radius both 1.
 
     Cunningham's recursion, which has no singularity at the poles.

@@ -25,6 +25,7 @@ FAMILIES = {
     "rfs": "proxnav.scenarios.rfs:RfsScenario",
     "cruise": "proxnav.scenarios.cruise:CruiseScenario",
     "attitude": "proxnav.scenarios.attitude:AttitudeScenario",
+    "silhouette": "proxnav.scenarios.silhouette:SilhouetteScenario",
 }
 
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from scipy.spatial import ConvexHull
 
 from proxnav.arrays import Array
 from proxnav.geometry import so3
+from proxnav.geometry.icosphere import hull
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.mesh_io import load_surface
 
@@ -68,10 +68,6 @@ def _boom(size: _Size) -> Array:
 
 def _joined(parts: list[Array]) -> Mesh:
     """The convex hull of each part, wound outwards. Parts may overlap."""
-    faces, first = [], 0
-    for part in parts:
-        hull = ConvexHull(part).simplices
-        inward = np.linalg.det(part[hull] - part.mean(axis=0)) < 0
-        faces.append(first + np.where(inward[:, None], hull[:, ::-1], hull))
-        first += len(part)
+    firsts = np.cumsum([0, *map(len, parts)])
+    faces = [first + hull(part).faces for first, part in zip(firsts, parts, strict=False)]
     return Mesh(np.vstack(parts), np.vstack(faces))

@@ -1,0 +1,1 @@
+"""Shape, spin and orbit from the limbs in images (Moon et al.)."""

@@ -1,0 +1,75 @@
+"""The silhouette filters' belief as messages."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from proxnav.arrays import Array
+from proxnav.component import Outbox
+from proxnav.filters.linearisation import square_root
+from proxnav.geometry import so3
+from proxnav.geometry.icosphere import icosphere
+from proxnav.messages import Odometry, Table, topics
+from proxnav.navigation.attitude_history import AttitudeHistory
+from proxnav.navigation.silhouette.batch import Iteration
+from proxnav.navigation.silhouette.model import MOTION, Knowledge
+from proxnav.navigation.silhouette.shape import ShapeBasis
+from proxnav.navigation.silhouette.tracker import Tracker
+
+
+def spacecraft(stamp: int, tracker: Tracker, attitudes: AttitudeHistory) -> Odometry:
+    own, orbit = attitudes.at(stamp), tracker.belief.marginal("orbit")
+    (position, velocity), turn = tracker.belief.mean["orbit"].reshape(2, 3), own.rotation
+    pose, twist = np.zeros((2, 6, 6))
+    pose[:3, :3] = orbit[:3, :3]
+    pose[3:, 3:] = turn @ own.covariance @ turn.T if attitudes else np.eye(3) * math.pi**2 / 3
+    twist[:3, :3], twist[3:, 3:] = turn.T @ orbit[3:, 3:] @ turn, own.rate_covariance
+    motion = position, so3.to_xyzw(turn), velocity @ turn, own.rate
+    return Odometry(stamp, "world", "base_link", *motion, pose, twist)
+
+
+def target(stamp: int, tracker: Tracker, known: Knowledge) -> Odometry:
+    block, covariance = tracker.belief.mean["spin"], tracker.belief.marginal("spin")
+    spin, (turning, spinning) = known.spin_of(block), known.spin_partials(block, tracker.time_s)
+    turn, still, (pose, twist) = spin.at(tracker.time_s), np.zeros(3), np.zeros((2, 6, 6))
+    pose[3:, 3:] = turning @ covariance @ turning.T
+    twist[3:, 3:] = turn.T @ spinning @ covariance @ spinning.T @ turn
+    motion = still, so3.to_xyzw(turn), still, spin.rate @ turn
+    return Odometry(stamp, "world", "target", *motion, pose, twist)
+
+
+def iteration_row(known: Knowledge, iteration: Iteration) -> Array:
+    state, rate = iteration.state, known.spin_of(iteration.state["spin"]).rate
+    sizes = iteration.misfit, iteration.points, iteration.time_s
+    return np.concatenate([sizes, iteration.position, rate, state["radii"]])
+
+
+def wholes(
+    stamp: int, tracker: Tracker, basis: ShapeBasis, iterations: Sequence[Array], draws: Array
+) -> Outbox:
+    """The shape, the covariance and the batch's history. `draws` are unit normal, a column each."""
+    radii, covariance = tracker.belief.mean["radii"], tracker.belief.covariance
+    directions, weights = _fine(basis)
+    spread = weights @ square_root(covariance[MOTION:, MOTION:])
+    sigma = np.sqrt((spread**2).sum(axis=1) + (weights @ tracker.ground.variances).clip(min=0))
+    shape = weights @ radii
+    rows = np.column_stack([directions, shape, sigma, shape[:, None] + spread @ draws])
+    nodes = " ".join(f"radius_{node}" for node in range(len(radii)))
+    drawn = " ".join(f"draw_{number}" for number in range(draws.shape[1]))
+    return {
+        topics.RADII: Table.from_rows(stamp, "target", f"x y z radius sigma {drawn}", rows),
+        topics.STATE_COVARIANCE: Table.from_rows(
+            stamp, "world", f"x y z vx vy vz tilt_x tilt_y spin bulge {nodes}", covariance
+        ),
+        topics.ITERATIONS: Table.from_rows(
+            stamp, "world", f"misfit points time x y z wx wy wz {nodes}", np.array(iterations)
+        ),
+    }
+
+
+@lru_cache(maxsize=1)
+def _fine(basis: ShapeBasis) -> tuple[Array, Array]:
+    directions = icosphere(4).vertices
+    return directions, basis.weights(directions)
