@@ -5,7 +5,7 @@ from typing import Any
 
 from proxnav.analysis import plots
 from proxnav.analysis.families import family_of
-from proxnav.analysis.health import episodes
+from proxnav.analysis.health import WRONG_SIGMAS, episodes, unflagged
 from proxnav.analysis.log import Log
 from proxnav.analysis.page import Page
 from proxnav.analysis.scoring import Score
@@ -42,7 +42,7 @@ def run_report(scenario: Scenario, log: Log, score: Score, metrics: Mapping[str,
     )
 
     page.figures(family_of(scenario).views(scenario, log))
-    _health(page, log)
+    _health(page, log, score)
     if score.errors:
         page.heading("Errors as published at the time, in world axes")
         page.figures({name: plots.error_figure(series) for name, series in score.errors.items()})
@@ -58,13 +58,18 @@ def run_report(scenario: Scenario, log: Log, score: Score, metrics: Mapping[str,
     return page.html()
 
 
-def _health(page: Page, log: Log) -> None:
+def _health(page: Page, log: Log, score: Score) -> None:
     if not log[topics.HEALTH]:
         return
     page.heading("Health")
     spells = episodes(log)
     if any(spell.state is Health.LOST for spell in spells):
         page.warning("Navigation was lost during this run.")
+    if missed := unflagged(log, score):
+        page.warning(
+            f"At {len(missed):,} steps an error was beyond {WRONG_SIGMAS:g}σ with no alarm raised. "
+            f"The largest was {max(missed.values()):.1f}σ."
+        )
     if not spells:
         page.paragraph("The monitor raised no alarm.")
     elif len(spells) > _MOST_EPISODES:

@@ -105,7 +105,8 @@ def compare(estimate: Track, truth: Track) -> Score:
 
 def errors_in_sigmas(score: Score) -> tuple[Array, Array]:
     """Times, and at each the largest error of pose or twist on any axis, in that axis's own σ."""
-    times, sizes = [np.empty(0)], [np.empty(0)]
+    times: list[Array] = [np.empty(0)]
+    sizes: list[Array] = [np.empty(0)]
     for name in ("position_m", "attitude_deg", "velocity_m_s", "rate_deg_s"):
         if (series := score.errors.get(name)) and series.sigma is not None:
             sigma = np.where(series.sigma > 0, series.sigma, np.inf)

@@ -15,6 +15,7 @@ from proxnav.filters.state import Samples
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.messages import NANOSECONDS, Attitude, Imu, Message, Odometry, Vector, topics
+from proxnav.navigation.health.thrust import DOUBTED_FRACTION
 from proxnav.navigation.intake import is_sound
 from proxnav.navigation.sequential import SequentialEstimator
 from proxnav.physics.tumbling import Orbit, turn
@@ -24,6 +25,8 @@ _CURVATURE = 3e-5
 _GATE = 40.0
 _PATIENCE = 3
 """After this many of a sensor's readings in a row are refused, the filter is taken to be wrong."""
+_FIRM_SHARE = 0.1
+"""If the filter drifts off under this share of the torque's limit, the thrusters are suspected."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,7 @@ class AttitudeEstimator(SequentialEstimator):
         self._belief = guess.predict(mean, copy, np.zeros((12, 12)))
         self._first = self._now = self._began = self._gyro_stamp = stamp
         self._torque: Array | None = None
+        self._fraction = self._known.torque_sigma_fraction
         self._refusals = {"imu": 0, "star_tracker": 0}
 
     def take(self, topic: AnyTopic, message: Message) -> None:
@@ -116,7 +120,7 @@ class AttitudeEstimator(SequentialEstimator):
         span_s = (self._now - self._first) / NANOSECONDS, (stamp - self._first) / NANOSECONDS
         torque = np.zeros(3) if self._torque is None else self._torque
         unknown = known.max_torque / 2 if self._torque is None else known.torque_sigma + 1e-9
-        sigmas = np.hypot(unknown, known.torque_sigma_fraction * torque) / known.inertia.diagonal()
+        sigmas = np.hypot(unknown, self._fraction * torque) / known.inertia.diagonal()
         noise[:6, :6] = white_acceleration(
             np.diag(sigmas**2) * known.step / NANOSECONDS, span_s[1] - span_s[0]
         )
@@ -141,9 +145,16 @@ class AttitudeEstimator(SequentialEstimator):
         self.note(sensor, nis, 3, nis < _GATE)
         if self._refusals[sensor] >= _PATIENCE and not self.health.guards(sensor):
             self.counts[f"filter widened to agree with {sensor}"] += 1
+            self._doubt_torque()
             turned = miss @ miss * (NANOSECONDS / self._known.step) ** (2 * (block == "attitude"))
             belief = belief.widened(**{"rate": turned, block: miss @ miss})
         elif self._refusals[sensor]:
             self.counts[f"{sensor} contradicts the filter"] += 1
             return
         self._belief = belief.update(measurement)
+
+    def _doubt_torque(self) -> None:
+        firm = _FIRM_SHARE * self._known.max_torque
+        if self._torque is not None and np.abs(self._torque).max() > firm:
+            self.health.doubt_thrusters()
+            self._fraction = max(self._fraction, DOUBTED_FRACTION)

@@ -11,6 +11,7 @@ from proxnav.messages import NANOSECONDS, Attitude, Cloud, Imu, Table, Vector, t
 from proxnav.navigation import reports
 from proxnav.navigation.fusion import Fusion, Moment
 from proxnav.navigation.health.monitor import HealthMonitor
+from proxnav.navigation.health.thrust import ThrustCheck
 from proxnav.navigation.intake import Arrival, ClockWatch, Mountings, is_sound
 from proxnav.navigation.knowledge import EstimatorSettings, Knowledge
 from proxnav.navigation.slam import Sighting, Slam
@@ -26,7 +27,7 @@ class Estimator(Component):
     """Publishes once a step, and whenever it has used a scan."""
 
     inputs = (topics.LIDAR, topics.STAR_TRACKER, topics.IMU)
-    optional_inputs = (topics.TORQUE, topics.MOUNTINGS)
+    optional_inputs = (topics.TORQUE, topics.FORCE, topics.MOUNTINGS)
     outputs = (
         topics.ESTIMATE,
         topics.TARGET,
@@ -40,18 +41,20 @@ class Estimator(Component):
 
     def __init__(self, settings: EstimatorSettings, known: Knowledge) -> None:
         self._settings, self._known = settings, known
-        self._fusion = Fusion(known, settings)
         self._mountings = Mountings(known.mountings)
         self._started = False
         self._begin(0)
 
     def _begin(self, stamp: int) -> None:
         self._now = self._next_report = stamp
+        self._fusion = Fusion(self._known, self._settings)
         self._timeline = Timeline((stamp, -1), self._fusion.start(stamp))
         self._slam = Slam(self._settings, self._known.match_noise_scale, self.counts)
         self._clock, self._trail = ClockWatch(self._known.step, self.counts), reports.Trail()
         self._health = HealthMonitor(self._known.step, stamp, self.counts)
         self._health.expect(self.inputs)
+        known = self._known
+        self._thrust = ThrustCheck(known.mass, known.max_acceleration, known.torque_sigma_fraction)
         self._newest: dict[int, int] = {}
         self._innovations: list[tuple[int, float, int, bool]] = []
         self._scanned, self._published_revision = False, 0
@@ -71,6 +74,7 @@ class Estimator(Component):
             self._started = True
             self._clock.screen(arrivals, max(arrival.message.stamp for arrival in arrivals))
 
+        self._thrust.learn(inbox[topics.FORCE])
         now = max([self._now, *(arrival.message.stamp for arrival in arrivals)])
         for arrival in sorted(arrivals, key=lambda arrival: arrival.key):
             if self._health.admits(_RANKED[arrival.rank], arrival.message, now):
@@ -105,15 +109,7 @@ class Estimator(Component):
         fusion, timeline, health = self._fusion, self._timeline, self._health
         match arrival.message:
             case Imu() as imu:
-                mounting, guarded = (
-                    self._mountings.body_from(imu.frame, "imu"),
-                    health.guards("imu"),
-                )
-                after = timeline.insert(
-                    arrival.key, lambda m: fusion.imu(m, imu, mounting, guarded)
-                )
-                if after.modelled_nis:
-                    health.judge("imu", after.modelled_nis, 6, after.imu_stamp == imu.stamp)
+                self._feel(arrival.key, imu)
             case Vector() as torque:
                 timeline.insert(arrival.key, lambda moment: fusion.torque(moment, torque))
             case Attitude() as star:
@@ -132,6 +128,18 @@ class Estimator(Component):
                     timeline.insert(arrival.key, self._seeing(seen), final=True)
                 else:
                     self.counts["scan not matched: too few points"] += 1
+
+    def _feel(self, key: tuple[int, int], imu: Imu) -> None:
+        fusion, health = self._fusion, self._health
+        mounting, guarded = self._mountings.body_from(imu.frame, "imu"), health.guards("imu")
+        after = self._timeline.insert(key, lambda m: fusion.imu(m, imu, mounting, guarded))
+        if not after.modelled_nis:
+            return
+        used, began = after.imu_stamp == imu.stamp, imu.stamp - after.imu_period
+        health.judge("imu", after.modelled_nis, 6, used)
+        if used and self._thrust.falls_short(began, imu.stamp, *fusion.felt_thrust(after)):
+            health.doubt_thrusters()
+            fusion.doubt_thrusters()
 
     def _seeing(self, seen: Sighting) -> Callable[[Moment], Moment]:
         def see(moment: Moment) -> Moment:

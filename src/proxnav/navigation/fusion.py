@@ -1,5 +1,6 @@
 """The filters' step for each kind of message but a scan."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -125,6 +126,16 @@ class Fusion:
             specific_force=force,
             modelled_nis=nis,
         )
+
+    def felt_thrust(self, moment: Moment) -> tuple[Array, float]:
+        """The last specific force less its bias, and its σ as a measure of the thrust."""
+        belief = moment.navigation
+        variances = self._known.imu_noise[3:] ** 2 + belief.marginal("accel_bias").diagonal()
+        sigma = math.sqrt(variances.max() + _STRAY_FORCE_M_S2**2)
+        return moment.specific_force - belief.mean["accel_bias"], sigma
+
+    def doubt_thrusters(self) -> None:
+        self._rate_filter.doubt_torque()
 
     def _force_nis(self, belief: Gaussian, force: Array) -> float:
         """Against any thrust within the limit."""

@@ -65,3 +65,5 @@ class Knowledge:
     imu_bias: Array
     imu_drift: Array
     match_noise_scale: float
+    mass: float
+    """At the first stamp."""

@@ -12,6 +12,7 @@ from proxnav.filters.noise import white_acceleration
 from proxnav.filters.state import State
 from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS
+from proxnav.navigation.health.thrust import DOUBTED_FRACTION
 from proxnav.navigation.inertial import attitude_measurement
 from proxnav.navigation.knowledge import Knowledge
 from proxnav.physics import rigid_body
@@ -28,6 +29,11 @@ class RateFilter:
 
     def __init__(self, known: Knowledge) -> None:
         self._known, self._step_s = known, known.step / NANOSECONDS
+        self._fraction = known.torque_sigma_fraction
+
+    def doubt_torque(self) -> None:
+        """From now on, a command says little of the torque's size."""
+        self._fraction = max(self._fraction, DOUBTED_FRACTION)
 
     def initial_belief(self) -> Gaussian:
         mean = State(attitude=self._known.world_from_body.rotation, rate=self._known.rate)
@@ -74,4 +80,4 @@ class RateFilter:
         if torque is None:
             return (known.max_torque / 2 / known.inertia) ** 2
         floor = max(known.torque_sigma, 1e-6 * known.max_torque)
-        return (floor**2 + (known.torque_sigma_fraction * torque) ** 2) / known.inertia**2
+        return (floor**2 + (self._fraction * torque) ** 2) / known.inertia**2

@@ -29,6 +29,8 @@ _PATIENCE = 2
 _ROUGHNESSES = 0.0033, 0.005
 """Of ground that is smooth between the points of a scan, and of ground that is not. The two pairs
 below are measured against truth on each."""
+_NOISY = 10.0
+"""A match that is so many times rougher than the last shows the LIDAR's noise, not the ground."""
 _BIAS_SHARES = 0.08, 0.35
 """Two views blur rough ground differently, which stretches every match alike by this share of its
 σ. Loops do not reveal it, nor average it away."""
@@ -74,6 +76,7 @@ class Slam:
         """Goes up whenever the graph is solved."""
         self._failures = 0
         self._roughnesses: list[float] = []
+        self._last_roughness = math.inf
 
     def see(self, belief: Gaussian, seen: Sighting, star: tuple[Array, Array] | None) -> Gaussian:
         """`star` is a reading of `world_from_body` that the graph has not had, and its noise."""
@@ -101,7 +104,7 @@ class Slam:
             self.graph.bias_share = float(np.interp(roughness, _ROUGHNESSES, _BIAS_SHARES))
         if edge is None or self._settings.graph_edges == "merged":
             pose, jacobian = inertial.anchor_from_body(belief.mean)
-            edge = UncertainPose(pose, belief.project(jacobian))
+            edge = UncertainPose(pose, _within_sight(belief.project(jacobian), seen))
         distances[self.current] = np.inf
         if not self._settings.loop_closing:
             distances[:] = np.inf
@@ -126,6 +129,11 @@ class Slam:
             self._counts[f"scan not matched: {problem}"] += 1
             seen.misshapen = problem != "too little overlap"
             return belief, None
+        roughness = seen.matches[self.current].roughness
+        if seen.guarded and roughness > _NOISY * self._last_roughness:
+            self._counts["scan not matched: far noisier than the last"] += 1
+            seen.misshapen = True
+            return belief, None
         measurement = inertial.match_measurement(belief.mean, measured)
         seen.nis = belief.nis(measurement)
         if seen.nis > _EKF_GATE:
@@ -137,6 +145,7 @@ class Slam:
             drift = belief.marginal("velocity").trace() * seen.nis
             belief = belief.widened(position=shift, attitude=turn, velocity=drift)
         seen.accepted, self._failures = True, 0
+        self._last_roughness = max(roughness, _ROUGHNESSES[-1])
         held = () if self._settings.scan_feedback else _HELD_WITHOUT_FEEDBACK
         # With the spin far off, one linearisation takes its own error for knowledge of the pole.
         for _ in range(2 * self._settings.estimate_target):
@@ -252,6 +261,15 @@ class Slam:
         self.keyframes.place(self.graph.poses)
         self.revision, self._failures = self.revision + 1, 0
         return inertial.reset_to_graph(belief, self.graph.marginal(self.current))
+
+
+def _within_sight(covariance: Array, seen: Sighting) -> Array:
+    """A craft that sees the body is not many ranges from it. A vaguer edge is near to singular."""
+    most = (2 * math.hypot(*seen.body_from_centre.translation)) ** 2
+    if covariance[:3, :3].trace() < most:
+        return covariance
+    scales = np.sqrt(most / covariance.diagonal().clip(min=most))
+    return covariance * np.outer(scales, scales)
 
 
 def _target_from_lidar(belief: Gaussian, seen: Sighting) -> Pose:

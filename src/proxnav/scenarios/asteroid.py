@@ -17,16 +17,13 @@ from proxnav.navigation.knowledge import EstimatorSettings, Knowledge
 from proxnav.physics.rigid_body import Spin
 from proxnav.scenarios.base import Scenario
 from proxnav.settings import NonNegative, Number, Positive, Settings
+from proxnav.simulation.density import check_density, described
 from proxnav.simulation.imu import ImuNode, ImuSettings
 from proxnav.simulation.lidar import LidarNode, LidarSettings
 from proxnav.simulation.spacecraft import ActuatorSettings, SpacecraftSettings, SpacecraftState
 from proxnav.simulation.star_tracker import StarTrackerNode, StarTrackerSettings
 from proxnav.simulation.target import TargetSettings, body_of
 from proxnav.simulation.truth import Truth
-
-_DENSITIES_KG_M3 = (20.0, 200_000.0)
-"""Ten times beyond any solid body either way. Wrong units miss by a factor of 1e9."""
-_NEWTON_G = 6.6743e-11
 
 
 class Sensors(Settings):
@@ -184,6 +181,7 @@ class AsteroidScenario(Scenario):
             imu_bias=imu_bias,
             imu_drift=imu_drift,
             match_noise_scale=onboard.noise_scale,
+            mass=self.spacecraft.mass_kg,
         )
 
     def _told_spin(self) -> Spin:
@@ -194,14 +192,8 @@ class AsteroidScenario(Scenario):
 
     def check_world(self) -> None:
         target, body = self.target, body_of(self.target)
-        source = f"{target.shape} in {target.shape_units}" if target.shape else "target.length_m"
-        size = f"{body.mesh.extent.max():.4g} m long"
-        density = target.gm_m3_s2 / _NEWTON_G / body.mesh.volume
-        if not _DENSITIES_KG_M3[0] < density < _DENSITIES_KG_M3[1]:
-            raise InputError(
-                f"{source} makes a body {size}, which with target.gm_m3_s2 = {target.gm_m3_s2:g} "
-                f"has a density of {density:.3g} kg/m³. Check target.shape_units and that μ."
-            )
+        check_density(target)
+        source, size = described(target)
         start = self.start().position @ target.spin.attitude
         if math.hypot(*start) < body.mesh.radius and body.surface.contains(start):
             raise InputError(

@@ -53,6 +53,11 @@ class Agreement:
         return self._held or trusted
 
     @property
+    def alarming(self) -> bool:
+        """Whether its recent innovations are too large, taken together."""
+        return self._sum > _ALARM
+
+    @property
     def runaway(self) -> bool:
         sizes = self._sizes
         rising = len(sizes) == _RUNAWAY_RUN and all(a < b < math.inf for a, b in pairwise(sizes))
@@ -78,7 +83,7 @@ class Agreement:
         elif self._run >= (_RETURN_RUN if self._held else _PROBATION_RUN):
             if self._held or self.state is not Health.OK:
                 self._held, self._sum, self.state = False, 0.0, Health.OK
-        elif self._sum > _ALARM:
+        elif self.alarming:
             self.state = Health.ISOLATED if self._held else Health.DISAGREEING
 
     def interrupt(self) -> None:

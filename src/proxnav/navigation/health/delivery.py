@@ -13,6 +13,9 @@ _SILENT_PERIODS = 5
 _NOISY_RUN = 3
 """Only a sensor whose readings have changed so many times in a row is taken to have noise."""
 _FROZEN_RUN = 2
+_STILL_RUN = 3
+"""A sensor that repeats itself so often from its first reading on is reported, but still used:
+it may be an ideal one at rest. An IMU without noise is at rest so often that it is not reported."""
 _RECENT, _OFTEN = 8, 3
 """A sensor is late or repeating if so many of its recent messages were."""
 
@@ -25,7 +28,7 @@ class Delivery:
     def __init__(self, step: int, now: int, may_see_nothing: bool) -> None:
         self._step, self._may_see_nothing = step, may_see_nothing
         self._heard, self._newest = now, -1
-        self._period = self._empty = self._changes = self._same = 0
+        self._period = self._empty = self._changes = self._same = self._still = 0
         self._values: list[np.ndarray] = []
         self._recent: deque[Health] = deque(maxlen=_RECENT)
         self.has_read = False
@@ -48,14 +51,17 @@ class Delivery:
             self._empty += 1
             return None
         self._empty, self.has_read = 0, True
-        return "frozen" if self._is_frozen(values) else None
+        frozen = self._is_frozen(values)
+        if isinstance(message, Imu):
+            self._still = 0
+        return "frozen" if frozen else None
 
     def state(self, now: int) -> Health:
         unheard = now - self._heard >= _SILENT_PERIODS * max(self._period, self._step)
         overdue = unheard and (self._period > 0 or self._newest < 0)
         if overdue or (self._empty >= _SILENT_PERIODS and not self._may_see_nothing):
             return Health.SILENT
-        if self._same >= _FROZEN_RUN:
+        if self._same >= _FROZEN_RUN or self._still >= _STILL_RUN:
             return Health.FROZEN
         for state in (Health.LATE, Health.REPEATING):
             if self._recent.count(state) >= _OFTEN:
@@ -65,11 +71,11 @@ class Delivery:
     def _is_frozen(self, values: list[np.ndarray]) -> bool:
         before, self._values = self._values, values
         if len(before) != len(values) or not all(map(_equal, before, values)):
-            self._changes, self._same = self._changes + 1, 0
+            self._changes, self._same, self._still = self._changes + 1, 0, 0
         elif self._changes > _NOISY_RUN:
             self._same += 1
         else:
-            self._changes = 0
+            self._changes, self._still = 0, self._still + 1
         return self._same > 0
 
 

@@ -79,9 +79,10 @@ class HealthMonitor:
         """A reading that cannot be set beside the estimate at all has an infinite NIS."""
         sensor = self._sensor(name)
         sensor.agreement.take(nis, dof, accepted)
-        if accepted:
+        drifting = sensor.agreement.state is Health.DISAGREEING and sensor.agreement.alarming
+        if accepted and not drifting and self._states.get(name) is not Health.FROZEN:
             sensor.used = self._now
-        elif sensor.agreement.runaway:
+        if sensor.agreement.runaway:
             for each in self._sensors.values():
                 each.agreement.release()
 

@@ -21,6 +21,8 @@ from proxnav.physics import hill
 _MOST_READINGS = 2000
 _UNLIKELY = 1e-5
 """A frame that lacks so many known features is not of this map."""
+_WITNESSES = 3
+"""A doubted sensor that is let back with fewer known features than this stays unconfirmed."""
 
 
 class RfsEstimator(SequentialEstimator):
@@ -73,6 +75,8 @@ class RfsEstimator(SequentialEstimator):
         due, found = self._slam.roll_call(frame)
         if self._doubting:
             self._doubting = 2 * found < frame.detection * due
+            if not self._doubting and found < _WITNESSES:
+                self.health.judge("feature_sensor", math.inf, 3, True)
         else:
             self._doubting = due > 0 and bdtr(found, due, frame.detection) < _UNLIKELY
         return self._doubting
