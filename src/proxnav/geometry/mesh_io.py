@@ -29,6 +29,7 @@ _PARSERS: dict[str, Callable[[Path, bytes], Mesh]] = {
     ".tab": lambda path, content: pds.parse_plate_table(path, decode_text(content)),
     ".plt": lambda path, content: pds.parse_plate_table(path, decode_text(content)),
 }
+SUFFIXES = tuple(_PARSERS)
 
 
 def load_body(path: Path, units: Units) -> Mesh:
