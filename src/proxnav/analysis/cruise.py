@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from proxnav.analysis import plots
 from proxnav.analysis.log import Log
-from proxnav.analysis.scoring import Score, compare, innovation_series, nees, sigmas
+from proxnav.analysis.scoring import Score, compare_positions, innovation_series, sigmas
 from proxnav.analysis.track import Track
 from proxnav.messages import NANOSECONDS, Table, topics
 from proxnav.physics.solar_system import NAMES
@@ -45,14 +45,9 @@ def score(scenario: CruiseScenario, log: Log) -> Score:
 
 
 def _compare(estimate: Track, truth: Track, log: Log) -> Score:
-    result = compare(estimate, truth)
-    if not result.errors:
-        return result
-    result.errors.pop("rate_deg_s", None)
-    position = result.errors["position_m"]
-    scored = estimate[np.isin(estimate.time_s, position.time_s)]
-    result.nees = nees(position.time_s, position.error, scored.pose_covariance[:, :3, :3])
-    if bound := log.rows(topics.TRUTH_BOUND):
+    result = compare_positions(estimate, truth)
+    if result.errors and (bound := log.rows(topics.TRUTH_BOUND)):
+        scored = estimate[np.isin(estimate.time_s, result.errors["position_m"].time_s)]
         rows = np.searchsorted(bound["stamp"], scored.stamps).clip(max=len(bound["stamp"]) - 1)
         for name, prefix in (("position_m", ""), ("velocity_m_s", "v")):
             if name in result.errors:

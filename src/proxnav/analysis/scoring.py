@@ -103,6 +103,16 @@ def compare(estimate: Track, truth: Track) -> Score:
     return Score(known, test, first_stamp=int(first))
 
 
+def compare_positions(estimate: Track, truth: Track) -> Score:
+    """With the NEES of the position alone: an attitude that is taken as read would dilute it."""
+    result = compare(estimate, truth)
+    result.errors.pop("rate_deg_s", None)
+    if position := result.errors.get("position_m"):
+        covariance = estimate[np.isin(estimate.time_s, position.time_s)].pose_covariance
+        result.nees = nees(position.time_s, position.error, covariance[:, :3, :3])
+    return result
+
+
 def errors_in_sigmas(score: Score) -> tuple[Array, Array]:
     """Times, and at each the largest error of pose or twist on any axis, in that axis's own σ."""
     times: list[Array] = [np.empty(0)]

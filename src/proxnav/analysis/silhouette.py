@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from proxnav.analysis import plots
 from proxnav.analysis.log import Log
-from proxnav.analysis.scoring import ErrorSeries, Score, compare, innovation_series, nees
+from proxnav.analysis.scoring import ErrorSeries, Score, compare_positions, innovation_series
 from proxnav.analysis.spin import spin_errors
 from proxnav.analysis.track import Track
 from proxnav.arrays import Array
@@ -23,15 +23,13 @@ _COLOURS = plots.INK, "#e69f00", "#009e73", "#cc3311", "#999999"
 
 
 def score(scenario: SilhouetteScenario, log: Log) -> Score:
-    """The NEES is of the position alone: the attitude is the star tracker's, and dilutes it."""
     if not log[topics.ESTIMATE]:
         return Score()
     estimate, result = Track.of(log[topics.ESTIMATE]), Score()
-    if log[topics.TRUTH] and (result := compare(estimate, Track.of(log[topics.TRUTH]))).errors:
-        result.errors.pop("rate_deg_s", None)
-        position = result.errors["position_m"]
+    if log[topics.TRUTH]:
+        result = compare_positions(estimate, Track.of(log[topics.TRUTH]))
+    if position := result.errors.get("position_m"):
         scored = estimate[np.isin(estimate.time_s, position.time_s)]
-        result.nees = nees(position.time_s, position.error, scored.pose_covariance[:, :3, :3])
         result.figures["position_error_fraction"] = float(
             position.size[-1] / np.linalg.norm(scored.position[-1] - position.error[-1])
         )

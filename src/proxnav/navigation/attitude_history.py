@@ -1,5 +1,6 @@
 """The spacecraft's own attitude at any recent time, from its star tracker."""
 
+import math
 from bisect import bisect_left
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.geometry import so3
-from proxnav.messages import NANOSECONDS, Attitude
+from proxnav.messages import NANOSECONDS, Attitude, Odometry
 
 _MOST_READINGS = 4096
 _UNSEEN_SHARE = 0.5
@@ -68,3 +69,16 @@ class AttitudeHistory:
             covariance = covariance + beyond**2 * unseen
         rotation = so3.plus(self._rotations[later], rate * beyond)
         return OwnAttitude(rotation, covariance, rate, rate_covariance)
+
+    def odometry(self, stamp: int, motion: Array, covariance: Array) -> Odometry:
+        """With a position and velocity in `world`, whose errors owe nothing to the attitude's."""
+        own, (position, velocity), (pose, twist) = (
+            self.at(stamp),
+            motion.reshape(2, 3),
+            np.zeros((2, 6, 6)),
+        )
+        turn, pose[:3, :3] = own.rotation, covariance[:3, :3]
+        pose[3:, 3:] = turn @ own.covariance @ turn.T if self else np.eye(3) * math.pi**2 / 3
+        twist[:3, :3], twist[3:, 3:] = turn.T @ covariance[3:, 3:] @ turn, own.rate_covariance
+        parts = position, so3.to_xyzw(turn), velocity @ turn, own.rate
+        return Odometry(stamp, "world", "base_link", *parts, pose, twist)

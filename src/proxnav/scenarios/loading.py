@@ -26,6 +26,7 @@ FAMILIES = {
     "cruise": "proxnav.scenarios.cruise:CruiseScenario",
     "attitude": "proxnav.scenarios.attitude:AttitudeScenario",
     "silhouette": "proxnav.scenarios.silhouette:SilhouetteScenario",
+    "identify": "proxnav.scenarios.identify:IdentifyScenario",
 }
 
 

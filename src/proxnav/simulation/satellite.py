@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
 from typing import Literal
 
@@ -12,6 +13,13 @@ from proxnav.geometry import so3
 from proxnav.geometry.icosphere import hull
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.mesh_io import load_surface
+
+CLASSES = tuple(map("_".join, product(("one", "two"), ("dish", "telescopes"), ("engine", "tanks"))))
+"""Alike but for the number of wings, the payload at one end, and what is at the other."""
+STRANGERS = ("one_mast_engine", "two_mast_tanks", "two_dish_capsule", "one_telescopes_capsule")
+"""Each is one of those, but for one end."""
+_SHADE_M = 0.8
+"""A sunshade runs on past each end of the bus, and hides it from the side."""
 
 _Size = Callable[[float], float]
 """From a class's dimension to one member's."""
@@ -40,6 +48,42 @@ def generate_satellite(seed: int) -> Mesh:
     parts = [_box(size(2.4), size(1.8), size(2.0)), _dish(size), _boom(size)]
     parts += [_wing(size(3.4), size(1.6), 1, 0.4), _wing(size(2.4), size(1.6), -1, -0.3)]
     return _joined(parts).centred_on_surface()
+
+
+def generate_member(kind: str, seed: int) -> Mesh:
+    """One of `CLASSES` or `STRANGERS`. Each of its dimensions is within 8% of the class's."""
+    random = np.random.default_rng([seed, *kind.encode()])
+
+    def size(metres: float) -> float:
+        return metres * random.uniform(0.92, 1.08)
+
+    (wings, *ends), (length, width, height) = kind.split("_"), (size(2.4), size(3.0), size(2.8))
+    wing = _box(size(1.5), size(2.6), 0.06)
+    wing[:, 1] += width / 2 - wing[:, 1].min()
+    parts = [_box(length, width, height), wing] + ([wing * [1, -1, 1]] if wings == "two" else [])
+    shaded = length + 2 * size(_SHADE_M)
+    for side, end in zip((1, -1), ends, strict=True):
+        parts += [side * (part + np.array([length / 2, 0, 0])) for part in _end(end, size)]
+        parts.append(_box(shaded, 0.04, height) + np.array([0, side * width / 2, 0]))
+        parts.append(_box(shaded, width, 0.04) + np.array([0, 0, side * height / 2]))
+    return _joined(parts).centred_on_surface()
+
+
+def _end(name: str, size: _Size) -> list[Array]:
+    """What stands on an end of the bus, which is the plane x = 0."""
+    sides = np.array([[0, -0.8, 0], [0, 0.8, 0]])
+    match name:
+        case "dish":
+            return [_drum(size(0.7), 0.3, size(1.2))]
+        case "telescopes":
+            return [_drum(0.7, 0.45, 0.45) * [size(1), *2 * [size(1)]] + side for side in sides]
+        case "engine":
+            return [_drum(size(0.7), 0.3, size(0.6))]
+        case "tanks":
+            return [_box(size(1.4), size(2.4), size(0.8)) + side[[0, 2, 1]] for side in sides]
+        case "mast":
+            return [_drum(size(2.0), 0.25, 0.25), _box(0.1, size(2.4), 0.8) + np.array([2, 0, 0])]
+    return [_drum(size(1.6), size(1.3), 0.5)]
 
 
 def _box(*sides: float) -> Array:

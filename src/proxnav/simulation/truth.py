@@ -1,4 +1,4 @@
-"""The truth node: a rigid spacecraft in the field of a spinning asteroid and of the Sun."""
+"""The truth node: a rigid spacecraft that obeys its commands, beside a target."""
 
 import math
 
@@ -9,7 +9,7 @@ from proxnav.component import Component, Inbox, Outbox
 from proxnav.errors import RunError
 from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS, Imu, Odometry, Table, Vector, topics
-from proxnav.physics import rigid_body, sun
+from proxnav.physics import rigid_body
 from proxnav.physics.integrate import runge_kutta
 from proxnav.physics.rocket import propellant_flow
 from proxnav.simulation.spacecraft import (
@@ -18,7 +18,8 @@ from proxnav.simulation.spacecraft import (
     SpacecraftState,
     actuate,
 )
-from proxnav.simulation.target import TargetSettings, body_of
+from proxnav.simulation.surroundings import AsteroidSurroundings, Surroundings
+from proxnav.simulation.target import TargetSettings
 
 
 class Truth(Component):
@@ -29,15 +30,18 @@ class Truth(Component):
 
     def __init__(
         self,
-        target: TargetSettings,
+        target: TargetSettings | Surroundings,
         spacecraft: SpacecraftSettings,
         actuators: ActuatorSettings,
         start: SpacecraftState,
         random: np.random.Generator,
     ) -> None:
-        self._target, self._spacecraft, self._actuators = target, spacecraft, actuators
-        self._body, self._spin = body_of(target), target.spin
-        self._gravity = self._body.gravity(target.gm_m3_s2, target.gravity_degree)
+        self._around = (
+            AsteroidSurroundings(target, spacecraft)
+            if isinstance(target, TargetSettings)
+            else target
+        )
+        self._spacecraft, self._actuators, self._spin = spacecraft, actuators, target.spin
         self._inertia = np.array(spacecraft.inertia_kg_m2)
         self._random = random
         self._state, self._stamp, self._mass = start, 0, spacecraft.mass_kg
@@ -51,7 +55,8 @@ class Truth(Component):
             sensed = self._fly(self._stamp / NANOSECONDS, (stamp - self._stamp) / NANOSECONDS)
             self._stamp = stamp
         state, target = self._state, self._spin.at(stamp / NANOSECONDS)
-        self._check_clear(target.T @ state.position)
+        if self._around.contains(state.position @ target):
+            raise RunError(f"the spacecraft hit the target at {self._stamp / NANOSECONDS:.0f} s")
         attitude, velocity = so3.to_xyzw(state.attitude), state.velocity @ state.attitude
         still, spin = np.zeros(3), self._spin.rate @ target
         return {
@@ -90,10 +95,7 @@ class Truth(Component):
 
     def _fly(self, start_s: float, duration_s: float) -> Array:
         """Advance the state. Returns the mean rate and specific force, in body axes."""
-        sun_at = sun.sun_position(self._target.sun_distance_au * sun.AU_M, start_s + duration_s / 2)
-        light = sun.radiation_force(
-            sun_at, self._spacecraft.area_m2 * self._spacecraft.reflectivity
-        )
+        light, gravity = self._around.forces(start_s + duration_s / 2)
         flow = propellant_flow(self._force, self._actuators.specific_impulse_s)
         left = self._mass - self._spacecraft.mass_kg * (1 - self._spacecraft.propellant_fraction)
         if flow * duration_s > max(left, 0.0):
@@ -103,13 +105,12 @@ class Truth(Component):
 
         def derivative(t: float, y: Array) -> Array:
             position, velocity, xyzw, rate = y[:3], y[3:6], y[6:10], y[10:13]
-            attitude, target = so3.from_xyzw(xyzw), self._spin.at(start_s + t)
+            attitude = so3.from_xyzw(xyzw)
             specific_force = (self._force + light @ attitude) / (self._mass - flow * t)
-            gravity = target @ self._gravity.acceleration(position @ target)
             return np.concatenate(
                 [
                     velocity,
-                    gravity + sun.tide(sun_at, position) + attitude @ specific_force,
+                    gravity(start_s + t, position) + attitude @ specific_force,
                     rigid_body.quaternion_rate(xyzw, rate),
                     rigid_body.angular_acceleration(self._inertia, rate, self._torque),
                     rate,
@@ -129,15 +130,6 @@ class Truth(Component):
         """Short against the spacecraft's own turning and the sweep of the body below it."""
         state = self._state
         distance = math.hypot(*state.position)
-        sweep = (
-            math.hypot(*self._spin.rate)
-            + math.hypot(*state.velocity) / distance
-            + math.sqrt(self._target.gm_m3_s2 / distance**3)
-        )
+        sweep = self._around.sweep(distance) + math.hypot(*state.velocity) / distance
         turning = rigid_body.longest_step(self._inertia, state.rate, self._torque, duration_s)
         return min(turning, rigid_body.LARGEST_TURN_RAD / sweep)
-
-    def _check_clear(self, position_in_target: Array) -> None:
-        near = math.hypot(*position_in_target) < self._body.mesh.radius
-        if near and self._body.surface.contains(position_in_target):
-            raise RunError(f"the spacecraft hit the target at {self._stamp / NANOSECONDS:.0f} s")

@@ -119,7 +119,7 @@ class Batch:
         precision, correlation = prior[MOTION:, MOTION:], self._basis.correlation
         pull = precision @ self.belief.mean.minus(self._first)[MOTION:]
         learnt = precision - precision @ self.belief.marginal("radii") @ precision
-        growth = pull @ correlation @ pull / max(np.vdot(learnt, correlation), 1e-300)
+        growth = pull @ correlation @ pull / max(float(np.vdot(learnt, correlation)), 1e-300)
         self._relief *= math.sqrt(np.clip(growth, 0.5, 2.0))
         self._relief = max(self._relief, _LEAST_RELIEF * self._size)
 

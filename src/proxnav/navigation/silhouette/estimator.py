@@ -8,6 +8,8 @@ from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Outbox
 from proxnav.messages import NANOSECONDS, Attitude, Message, Table, topics
 from proxnav.navigation.attitude_history import AttitudeHistory
+from proxnav.navigation.health.agreement import is_gross
+from proxnav.navigation.health.scaling import RecentScale
 from proxnav.navigation.intake import is_sound, readings
 from proxnav.navigation.sequential import SequentialEstimator
 from proxnav.navigation.silhouette import reports
@@ -24,6 +26,8 @@ _FEWEST_POINTS, _MOST_POINTS = 4, 500
 _LONE_SPACINGS = 3.0
 _WORST_AIM_RAD = 0.02
 _REPORT_EVERY = 16
+_SMOOTH_NIS = 1e-3
+"""A star reading is as good as on the line of those before, if off by 1.5% of a step's turn."""
 
 
 class SilhouetteSettings(Settings):
@@ -62,6 +66,7 @@ class SilhouetteEstimator(SequentialEstimator):
     def begin(self, stamp: int) -> None:
         self._first, self._seen, self._solved, self._fresh = stamp, 0, 0, False
         self._attitudes = AttitudeHistory(np.eye(3), self._known.star_covariance)
+        self._star_scale = RecentScale(_SMOOTH_NIS)
         self._pictures: list[Picture] = []
         self._iterations: list[Array] = []
         self._start(np.ones(3))
@@ -72,18 +77,26 @@ class SilhouetteEstimator(SequentialEstimator):
 
     def take(self, topic: AnyTopic, message: Message) -> None:
         if isinstance(message, Attitude) and is_sound(message):
-            self._attitudes.add(message)
+            self._take_stars(message)
         elif isinstance(message, Table):
             self._take_limb(self._picture(message))
         else:
             self.counts[f"{topic.name}: no reading"] += 1
 
+    def _take_stars(self, reading: Attitude) -> None:
+        """Steps are too long to coast on an old attitude, so a jump is reported but still used."""
+        if (nis := self._attitudes.nis(reading)) is not None:
+            self.health.judge("star_tracker", self._star_scale.ratio(nis), 3, True)
+        self._attitudes.add(reading)
+
     def _take_limb(self, picture: Picture | None) -> None:
         self._seen += 1
+        if picture and self._solved and not self._believes(picture):
+            picture = None
         if self._seen > self._settings.batch_images and self._solved and not self._pictures:
             if picture:
                 nis, used = self._tracker.update(picture)
-                self.note("camera", nis, len(picture.rays), used)
+                self.record("camera", nis, len(picture.rays), used)
                 self.counts.update([] if used else ["the limb contradicts the filter"])
                 self._fresh = self._seen % _REPORT_EVERY == 0
             return
@@ -96,6 +109,15 @@ class SilhouetteEstimator(SequentialEstimator):
             self._pictures = []
         elif count >= max(_FIRST_BATCH, _GROWTH * self._solved):
             self._solve(_EARLY_ITERATIONS)
+
+    def _believes(self, picture: Picture) -> bool:
+        """Between batches too, a picture is held against the last solution."""
+        size = self._tracker.disagreement(picture)
+        refused = self.health.guards("camera") and is_gross(size, 1)
+        self.health.judge("camera", size, 1, not refused)
+        if refused:
+            self.counts["the limb contradicts the filter"] += 1
+        return not refused
 
     def _picture(self, table: Table) -> Picture | None:
         rows = readings(table, "x y sigma", topics.LIMB, self.counts)
@@ -134,8 +156,9 @@ class SilhouetteEstimator(SequentialEstimator):
 
     def report(self, stamp: int) -> Outbox:
         self._tracker.advance((stamp - self._first) / NANOSECONDS)
+        orbit = self._tracker.belief.only("orbit")
         outbox: Outbox = {
-            topics.ESTIMATE: reports.spacecraft(stamp, self._tracker, self._attitudes),
+            topics.ESTIMATE: self._attitudes.odometry(stamp, orbit.mean["orbit"], orbit.covariance),
             topics.TARGET: reports.target(stamp, self._tracker, self._known),
         }
         fresh, self._fresh = self._fresh, False

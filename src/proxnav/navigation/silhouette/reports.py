@@ -1,6 +1,5 @@
 """The silhouette filters' belief as messages."""
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -12,22 +11,10 @@ from proxnav.filters.linearisation import square_root
 from proxnav.geometry import so3
 from proxnav.geometry.icosphere import icosphere
 from proxnav.messages import Odometry, Table, topics
-from proxnav.navigation.attitude_history import AttitudeHistory
 from proxnav.navigation.silhouette.batch import Iteration
 from proxnav.navigation.silhouette.model import MOTION, Knowledge
 from proxnav.navigation.silhouette.shape import ShapeBasis
 from proxnav.navigation.silhouette.tracker import Tracker
-
-
-def spacecraft(stamp: int, tracker: Tracker, attitudes: AttitudeHistory) -> Odometry:
-    own, orbit = attitudes.at(stamp), tracker.belief.marginal("orbit")
-    (position, velocity), turn = tracker.belief.mean["orbit"].reshape(2, 3), own.rotation
-    pose, twist = np.zeros((2, 6, 6))
-    pose[:3, :3] = orbit[:3, :3]
-    pose[3:, 3:] = turn @ own.covariance @ turn.T if attitudes else np.eye(3) * math.pi**2 / 3
-    twist[:3, :3], twist[3:, 3:] = turn.T @ orbit[3:, 3:] @ turn, own.rate_covariance
-    motion = position, so3.to_xyzw(turn), velocity @ turn, own.rate
-    return Odometry(stamp, "world", "base_link", *motion, pose, twist)
 
 
 def target(stamp: int, tracker: Tracker, known: Knowledge) -> Odometry:

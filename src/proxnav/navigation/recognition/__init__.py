@@ -1,0 +1,1 @@
+"""Which of a catalogue's shapes the target is (Nakath, Kluth, Reineking et al.)."""

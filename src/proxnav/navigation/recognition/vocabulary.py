@@ -1,0 +1,103 @@
+"""From a view's descriptor to one of a few hundred words, and to how strange the view is.
+
+The papers cluster the descriptors as they are. Between lookalikes that sorts views by the side that
+they are from, and nothing else. So each descriptor is clustered with its likeness to each class.
+"""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.cluster.vq import kmeans2
+from scipy.special import softmax
+
+from proxnav.arrays import Array, Indices
+from proxnav.navigation.recognition import perceptron
+from proxnav.navigation.recognition.aspect import upended
+from proxnav.navigation.recognition.neighbours import sharpness, squared_distances
+
+_COMPONENTS, _OF_NEIGHBOURS, _OF_SIDE = 160, 48, 10
+_FOLDS, _LIKENESS_WEIGHT, _BORROWED_VIEWS = 3, 3.0, 5
+
+
+@dataclass(frozen=True, eq=False)
+class Vocabulary:
+    """A view is only ever judged by what other members taught, so the counts hold for new ones."""
+
+    mean: Array
+    components: Array
+    side: Array
+    """The components that tell which side a view is from."""
+    firsts: Array
+    seconds: Array
+    """The layers of a perceptron for each fold of the members."""
+    centres: Array
+    known: Array
+    usual: Array
+    """For each word, the mean log distance from a view to the nearest of another member."""
+    spread: Array
+
+    @classmethod
+    def learn(
+        cls, gists: Array, words: int, random: np.random.Generator
+    ) -> tuple["Vocabulary", Indices]:
+        """From descriptors by class, member and view. Also gives the word for each."""
+        mean, components, side = _principal(gists.reshape(-1, gists.shape[-1]))
+        both = np.array([(g - mean) @ components for g in (gists, upended(gists))])
+        firsts, seconds, likeness = _cross_validated(both, random)
+        points = np.concatenate([gists @ side, _LIKENESS_WEIGHT * likeness], axis=-1)
+        points = points.reshape(-1, points.shape[-1])
+        with warnings.catch_warnings(action="ignore"):  # An empty cluster does no harm.
+            centres = kmeans2(points, min(words, len(points)), minit="points", seed=random)[0]
+        spoken, known = squared_distances(points, centres).argmin(1), both[0, ..., -_OF_NEIGHBOURS:]
+        far = [_far(both[:, :, m], np.delete(known, m, axis=1)) for m in range(known.shape[1])]
+        least = np.stack(far, axis=1).ravel()
+        sums, counts = (np.bincount(spoken, w, len(centres)) for w in (least, None))
+        usual = (sums + _BORROWED_VIEWS * least.mean()) / (counts + _BORROWED_VIEWS)
+        spread = np.array((least - usual[spoken]).std())
+        vocabulary = cls(mean, components, side, firsts, seconds, centres, known, usual, spread)
+        return vocabulary, spoken.reshape(gists.shape[:-1])
+
+    def word(self, gist: Array) -> tuple[int, float]:
+        """And by how many σ the view is further from any that is known than is usual."""
+        both = (np.array([gist, upended(gist)]) - self.mean) @ self.components
+        folds = zip(self.firsts, self.seconds, strict=True)
+        likeness = softmax(np.mean([perceptron.scores(both, *f) for f in folds], axis=(0, 1)))
+        point = np.concatenate([gist @ self.side, _LIKENESS_WEIGHT * likeness])
+        word = int(squared_distances(point[None], self.centres).argmin())
+        far = _far(both, self.known)
+        return word, float((far - self.usual[word]) / max(self.spread, 1e-9))
+
+
+def _principal(gists: Array) -> tuple[Array, Array, Array]:
+    """The mean, components that are half whitened, and a few that are not."""
+    covariance = np.cov(np.vstack([gists, upended(gists)]).T, dtype=np.float32)
+    variances, axes = np.linalg.eigh(
+        covariance + np.float32(1e-6) * np.eye(len(covariance), dtype="f")
+    )
+    sigmas = np.sqrt(variances[-_COMPONENTS:].clip(min=1e-6))
+    components = axes[:, -_COMPONENTS:] / np.sqrt(sigmas * sigmas.mean())
+    return gists.mean(axis=0), components, axes[:, -_OF_SIDE:] / math.hypot(*sigmas[-_OF_SIDE:])
+
+
+def _cross_validated(both: Array, random: np.random.Generator) -> tuple[Array, Array, Array]:
+    """The perceptrons, and each view's likeness by the one that did not learn its member."""
+    classes, members = both.shape[1:3]
+    scores, layers = np.zeros((*both.shape[1:-1], classes), np.float32), []
+    for fold in range(min(_FOLDS, members)):
+        held = np.arange(members) % _FOLDS == fold
+        taught = both[:, :, ~held]
+        labels = np.indices(taught.shape[:-1])[1].ravel()
+        layers.append(perceptron.train(taught.reshape(len(labels), -1), labels, random))
+        scores[:, held] = perceptron.scores(both[:, :, held], *layers[-1]).mean(axis=0)
+    factor = sharpness(scores.reshape(classes, -1, classes))
+    firsts, seconds = map(np.array, zip(*layers, strict=True))
+    return firsts, factor * seconds, softmax(factor * scores, axis=-1)
+
+
+def _far(both: Array, known: Array) -> Array:
+    """The log of each view's squared distance, either way up, to the nearest that is known."""
+    views = both[..., -_OF_NEIGHBOURS:].reshape(-1, _OF_NEIGHBOURS)
+    least = squared_distances(views, known.reshape(-1, _OF_NEIGHBOURS)).min(axis=1)
+    return np.asarray(np.log(least.reshape(both.shape[:-1]).min(axis=0).clip(min=1e-9)))
