@@ -4,6 +4,8 @@ import statistics
 from collections import deque
 
 _RECENT, _FEWEST = 9, 5
+_USUAL_NIS = 2.0
+"""A little under the median of χ² with three degrees, since a median of so few may be low."""
 
 
 class RecentScale:
@@ -13,8 +15,8 @@ class RecentScale:
         self._floor = floor
         self._sizes: deque[float] = deque(maxlen=_RECENT)
 
-    def ratio(self, size: float) -> float:
-        """Of this squared miss to the usual one, or to `floor` if more. It is 0 to begin with."""
+    def nis(self, size: float) -> float:
+        """Of three degrees, from a squared miss. The usual one is at least `floor`."""
         usual = statistics.median(self._sizes) if len(self._sizes) >= _FEWEST else float("inf")
         self._sizes.append(size)
-        return size / max(usual, self._floor)
+        return _USUAL_NIS * size / max(usual, self._floor)

@@ -8,7 +8,6 @@ from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Outbox
 from proxnav.messages import NANOSECONDS, Attitude, Message, Table, topics
 from proxnav.navigation.attitude_history import AttitudeHistory
-from proxnav.navigation.health.agreement import is_gross
 from proxnav.navigation.health.scaling import RecentScale
 from proxnav.navigation.intake import is_sound, readings
 from proxnav.navigation.sequential import SequentialEstimator
@@ -86,17 +85,15 @@ class SilhouetteEstimator(SequentialEstimator):
     def _take_stars(self, reading: Attitude) -> None:
         """Steps are too long to coast on an old attitude, so a jump is reported but still used."""
         if (nis := self._attitudes.nis(reading)) is not None:
-            self.health.judge("star_tracker", self._star_scale.ratio(nis), 3, True)
+            self.health.judge("star_tracker", self._star_scale.nis(nis), 3, True)
         self._attitudes.add(reading)
 
     def _take_limb(self, picture: Picture | None) -> None:
         self._seen += 1
-        if picture and self._solved and not self._believes(picture):
-            picture = None
         if self._seen > self._settings.batch_images and self._solved and not self._pictures:
             if picture:
                 nis, used = self._tracker.update(picture)
-                self.record("camera", nis, len(picture.rays), used)
+                self.note("camera", nis, len(picture.rays), used)
                 self.counts.update([] if used else ["the limb contradicts the filter"])
                 self._fresh = self._seen % _REPORT_EVERY == 0
             return
@@ -109,15 +106,6 @@ class SilhouetteEstimator(SequentialEstimator):
             self._pictures = []
         elif count >= max(_FIRST_BATCH, _GROWTH * self._solved):
             self._solve(_EARLY_ITERATIONS)
-
-    def _believes(self, picture: Picture) -> bool:
-        """Between batches too, a picture is held against the last solution."""
-        size = self._tracker.disagreement(picture)
-        refused = self.health.guards("camera") and is_gross(size, 1)
-        self.health.judge("camera", size, 1, not refused)
-        if refused:
-            self.counts["the limb contradicts the filter"] += 1
-        return not refused
 
     def _picture(self, table: Table) -> Picture | None:
         rows = readings(table, "x y sigma", topics.LIMB, self.counts)

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.noise import white_acceleration
 from proxnav.filters.state import State
@@ -42,14 +41,6 @@ class Tracker:
         covariance[:6, :6] += white_acceleration(sigma**2 * step_s * np.eye(3), step_s)
         self.belief, self.time_s = Gaussian(state.replace(orbit=orbits[-1]), covariance), time_s
 
-    def disagreement(self, picture: Picture) -> float:
-        """The median point's squared miss in its own σ, which a few false points do not move."""
-        self.advance(picture.time_s)
-        state = self.belief.mean
-        misfit = self._model(state).misfit(picture, state["orbit"][:3], np.eye(3, 7))
-        unmapped = misfit.shares @ self.belief.marginal("radii").diagonal()
-        return float(np.median(self._squares(picture, misfit, unmapped)))
-
     def update(self, picture: Picture) -> tuple[float, bool]:
         """Returns the picture's NIS, and whether it was used."""
         self.advance(picture.time_s)
@@ -61,7 +52,11 @@ class Tracker:
             return Measurement(-misfit.white, misfit.jacobian, np.eye(len(misfit.white)))
 
         prior, measurement = self.belief, measure(self.belief.mean)
-        if np.median(squares := self._squares(picture, misfits[0])) > _GATE_SIGMAS**2:
+        distance = math.hypot(*prior.mean["orbit"][:3])
+        aim = distance**2 * ((picture.aim_factor**2).sum() + np.median(picture.sigmas) ** 2)
+        rough = misfits[0].shares @ self.ground.variances
+        variance = rough + prior.marginal("orbit")[:3, :3].trace() + aim
+        if np.median(squares := misfits[0].metres ** 2 / variance) > _GATE_SIGMAS**2:
             return float(squares.sum()), False
         nis = prior.nis(measurement)
         for _ in range(_ITERATIONS - 1):
@@ -70,13 +65,6 @@ class Tracker:
         self.belief, self.ground = prior.update(measurement), replace(self.ground, touches=touches)
         self._field = self._model(self.belief.mean).field
         return nis, True
-
-    def _squares(self, picture: Picture, misfit: Misfit, more: Array | float = 0.0) -> Array:
-        distance = math.hypot(*self.belief.mean["orbit"][:3])
-        aim = distance**2 * ((picture.aim_factor**2).sum() + np.median(picture.sigmas) ** 2)
-        rough = misfit.shares @ self.ground.variances
-        variance = rough + self.belief.marginal("orbit")[:3, :3].trace() + aim
-        return np.asarray(misfit.metres**2 / (variance + more))
 
     def _model(self, state: State) -> Model:
         return Model(self._known, self._basis, state, self.ground)
