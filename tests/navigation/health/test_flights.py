@@ -51,6 +51,18 @@ def test_the_sensor_is_named_and_taken_back(scenario, sensor, kind, word, small_
     assert not unflagged(run.log, run.score) and run.score.summary()["nees"]["mean"] < 15
 
 
+def test_a_chaser_that_swings_round_as_it_passes_the_target_raises_no_alarm():
+    passing = {"spacecraft.position_m": [0, -0.305, 0], "spacecraft.velocity_m_s": [0, 0.01, 0]}
+    run = record_run(proxnav.load_scenario("tumbling_pose", passing | {"duration_s": 45}))
+    assert run.result.truth.position[-1, 1] > 0.1 and not episodes(run.log)
+
+
+def test_the_silhouette_estimator_reports_a_jump_of_its_stars():
+    small = {"sensors.camera.pixels": [96, 96], "estimator": {"nodes": 20, "batch_images": 8}}
+    run = fly("silhouette_orbit", {"node": "star_tracker", "kind": "biased"}, 14, 9, 16, small)
+    assert episodes(run.log)[1][:3] == ("star_tracker", Health.UNCONFIRMED, 14 * 1800)
+
+
 def test_a_bias_from_the_first_reading_is_counted_as_unflagged():
     run = fly("tumbling_pose", {"node": "pose_sensor", "kind": "biased"}, 0, 99, 10)
     assert health_metrics(run.log, run.score) == {

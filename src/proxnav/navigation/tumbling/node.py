@@ -1,5 +1,6 @@
 """What the nodes that watch a tumbling target share: their own attitude, time and reports."""
 
+import math
 from abc import abstractmethod
 from typing import ClassVar
 
@@ -11,6 +12,9 @@ from proxnav.navigation.intake import is_sound
 from proxnav.navigation.sequential import SequentialEstimator
 from proxnav.navigation.tumbling import reports
 from proxnav.navigation.tumbling.model import Knowledge, Motion, MotionSettings
+
+_SWIFT_RAD = 0.05
+"""Where the line of sight may turn so far in a step, so may a chaser that follows it."""
 
 
 class TumblingEstimator(SequentialEstimator):
@@ -32,7 +36,7 @@ class TumblingEstimator(SequentialEstimator):
     def belief_at(self, time_s: float) -> Gaussian: ...
 
     def begin(self, stamp: int) -> None:
-        self._first, self._has_tracker = stamp, False
+        self._first, self._has_tracker, self._swift = stamp, False, False
         self._attitudes = AttitudeHistory(self.known.own_attitude, self.known.star_covariance)
 
     def take(self, topic: AnyTopic, message: Message) -> None:
@@ -40,7 +44,7 @@ class TumblingEstimator(SequentialEstimator):
         if not is_sound(message):
             self.counts[f"{topic.name}: no reading"] += 1
         elif isinstance(message, Attitude):
-            if self.believes_stars(self._attitudes.nis(message)):
+            if self._swift or self.believes_stars(self._attitudes.nis(message)):
                 self._attitudes.add(message)
         elif self._has_tracker and not len(self._attitudes):
             self.counts[f"{topic.name}: before the first star reading"] += 1
@@ -49,6 +53,8 @@ class TumblingEstimator(SequentialEstimator):
 
     def report(self, stamp: int) -> Outbox:
         now, ahead = (self.belief_at(self.time_s(stamp) + s) for s in (0.0, self._prediction_s))
+        distance, speed = (math.hypot(*now.mean[name]) for name in ("position", "velocity"))
+        self._swift = speed * self.known.step / NANOSECONDS > _SWIFT_RAD * distance
         return reports.outbox(stamp, now, ahead, self._attitudes.at(stamp), self.motion)
 
     def time_s(self, stamp: int) -> float:
