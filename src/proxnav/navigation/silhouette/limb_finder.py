@@ -18,7 +18,7 @@ from proxnav.settings import Number, Settings, Whole
 class LimbFinderSettings(Settings):
     """The limb finder."""
 
-    points: Whole = Field(64, ge=8, le=500)
+    points: Whole = Field(128, ge=8, le=500)
     """The most that it takes from a picture."""
     full_phase_deg: Number = Field(10.0, ge=0, le=45)
     """Below this phase angle the whole outline counts as limb, and its far side has a wider σ."""
