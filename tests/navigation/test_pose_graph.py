@@ -73,3 +73,20 @@ def test_star_readings_average_into_one_attitude_edge():
     np.testing.assert_allclose(
         graph.marginal(0).covariance.diagonal(), [1] * 3 + [4e-8] * 3, rtol=1e-3
     )
+
+
+def test_a_loop_that_is_let_go_of_does_not_push_the_graph_away():
+    step, noise = Pose(translation=np.array([1.0, 0, 0])), np.diag([0.01] * 3 + [1e-6] * 3)
+    graph = PoseGraph(UncertainPose(Pose(), 1e-6 * noise))
+    for vertex in (1, 2):
+        graph.join(
+            vertex - 1,
+            graph.add_vertex(graph.poses[-1] @ step),
+            UncertainPose(step, noise),
+            "match",
+        )
+    graph.join(0, 2, UncertainPose(step @ step, noise), "loop")
+    graph.optimise()
+    graph.join(0, 2, UncertainPose(step @ step @ step, noise / 100), "loop")
+    graph.optimise()
+    assert 2 <= graph.poses[2].translation[0] < 2.1

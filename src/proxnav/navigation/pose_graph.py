@@ -17,7 +17,10 @@ from proxnav.geometry.pose import Pose, UncertainPose
 # g2o measures a rotation by a quaternion's vector part, which is half the angle.
 _OURS_PER_G2O = np.outer(*2 * [np.repeat([1.0, 2.0], 3)])
 _KERNEL_CHI2 = 50.0
-"""Dynamic covariance scaling lets go of a loop edge whose χ² stays above this."""
+"""A loop edge whose χ² stays above this is let go of, by a Cauchy kernel.
+
+g2o's dynamic covariance scaling would give it a negative weight, so that it pushed the graph away.
+"""
 _FALSE_LOOP_CHI2 = 2000.0
 """A true loop adds about 6 to the graph's χ²."""
 _INDEPENDENT_EDGES = 3.5
@@ -60,7 +63,9 @@ class PoseGraph:
         """For each vertex, its edges by the vertex at the other end."""
         self._vertices: list[Any] = []
         self._attitudes: dict[int, tuple[Array, Array, Any]] = {}
-        self._opened: list[Any] = []
+        self._opened: list[Edge] = []
+        self._loops: dict[Edge, bool] = {}
+        """Whether each is let go of."""
         self._chi2 = 0.0
         self._start = self._prior(self.add_vertex(first.mean))
         _measure(self._start, first.mean, np.linalg.inv(first.covariance))
@@ -102,8 +107,8 @@ class PoseGraph:
         edge.strain = sigma / max(math.hypot(*edge.measured.mean.translation), sigma)
         for link in (*self.links[start].values(), *self.links[end].values()):
             self._weigh(link)
-        if edge.kind == "loop" and edge.native.robust_kernel() is None:
-            self._opened.append(edge.native)
+        if edge.kind == "loop" and edge not in self._loops:
+            self._opened.append(edge)
 
     def see_attitude(self, vertex: int, rotation: Array, covariance: Array) -> None:
         """Average an independent reading into the vertex's attitude edge."""
@@ -132,7 +137,14 @@ class PoseGraph:
                 for vertex, pose in zip(self._vertices, self.poses, strict=True):
                     vertex.set_estimate(g2o.Isometry3d(pose.matrix()))
         while self._opened:
-            self._opened.pop().set_robust_kernel(g2o.RobustKernelDCS(_KERNEL_CHI2))
+            self._loops[self._opened.pop()] = False
+        self._solver.compute_active_errors()
+        for edge, was_loose in self._loops.items():
+            if (loose := edge.native.chi2() > _KERNEL_CHI2) != was_loose:
+                # Below its width, Huber's kernel is no kernel at all.
+                kernel = g2o.RobustKernelCauchy(1.0) if loose else g2o.RobustKernelHuber(1e9)
+                edge.native.set_robust_kernel(kernel)
+                self._loops[edge] = loose
         self._solver.optimize(1)
         self._chi2 = self._robust_chi2()
         self.poses = [Pose.from_matrix(vertex.estimate().matrix()) for vertex in self._vertices]
