@@ -179,3 +179,18 @@ def test_only_the_switch_opens_discovery(monkeypatch):
     assert os.environ[name] == "SUBNET"
     monkeypatch.setenv(name, "LOCALHOST")
     assert environment.node_variables(network=True)[name] == "SUBNET"
+
+
+def test_a_launch_that_fails_before_it_records_keeps_the_run_that_was_there(tmp_path, monkeypatch):
+    from proxnav.ros import launching
+
+    def fail(*_):
+        raise proxnav.RunError("no node starts")
+
+    short = {"overrides": {"duration_s": 1}, "out": tmp_path, "overwrite": True}
+    proxnav.run("tumbling_pose", **short)
+    before = rows(tmp_path)
+    monkeypatch.setattr(launching, "spawned", fail)
+    with pytest.raises(proxnav.RunError, match="no node starts"):
+        proxnav.launch("tumbling_pose", **short)
+    assert before and rows(tmp_path) == before

@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -47,10 +48,11 @@ def launch(
     common = _ros_arguments(namespace)
     require_ros()
     names = plan.started(scenario)
-    if plan.out:
-        claim_folder(plan.out, overwrite)
-
-    with TemporaryDirectory(prefix="proxnav-") as scratch, exported(middleware_variables(network)):
+    with (
+        _claimed(plan.out, overwrite),
+        TemporaryDirectory(prefix="proxnav-") as scratch,
+        exported(middleware_variables(network)),
+    ):
         from proxnav.ros.conductor import Conductor
         from proxnav.ros.link import connect
 
@@ -71,6 +73,17 @@ def launch(
                 return {name: how for name, child in watched if (how := how_it_ended(child))}
 
             return Conductor(link, scenario, plan, ended).conduct(progress)
+
+
+@contextmanager
+def _claimed(out: Path | None, overwrite: bool) -> Iterator[None]:
+    """If the nodes fail before anything is recorded, the run that was there comes back."""
+    replacement = claim_folder(out, overwrite) if out else None
+    try:
+        yield
+    finally:
+        if replacement and replacement.begun:
+            replacement.bring_back()
 
 
 def _ros_arguments(namespace: str) -> list[str]:

@@ -44,7 +44,7 @@ class Replacement:
                 for path in self._present(self.folder):
                     path.rename(self.aside / path.name)
             except OSError:
-                self._bring_back()
+                self.bring_back()
                 raise
 
     def end(self, error: BaseException | None) -> None:
@@ -56,7 +56,7 @@ class Replacement:
             return
         with writing(self.folder):
             self.remove_new()
-            self._bring_back()
+            self.bring_back()
         if isinstance(error, WriteError):
             raise WriteError(f"{error} What was there before is kept.") from None
 
@@ -67,7 +67,7 @@ class Replacement:
     def forget(self) -> None:
         shutil.rmtree(self.aside, ignore_errors=True)
 
-    def _bring_back(self) -> None:
+    def bring_back(self) -> None:
         for path in self._present(self.aside):
             path.rename(self.folder / path.name)
         self.aside.rmdir()
