@@ -1,8 +1,14 @@
 import re
 import runpy
+import shlex
 from pathlib import Path
 
 import pytest
+import typer
+
+import proxnav
+from proxnav.cli.commands import app
+from proxnav.scenarios.documents import parse_assignments
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -26,3 +32,26 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
             ], link
+
+
+def commands():
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))):
+        text = page.read_text(encoding="utf-8").replace("\\\n", " ")
+        for block in re.findall(r"```sh\n(.*?)```", text, re.DOTALL):
+            for line in re.findall(r"^(?:PYTHONPATH=\w+ )?proxnav (.*)", block, re.MULTILINE):
+                yield shlex.split(line, comments=True)
+
+
+@pytest.mark.parametrize("words", list(commands()), ids=lambda words: " ".join(words[:2]))
+def test_each_command_has_known_flags_and_settings(words, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    command = typer.main.get_command(app).commands[words[0]]
+    given = command.make_context(words[0], words[1:]).params
+    if words[0] in ("run", "launch", "campaign") and not words[1].startswith("runs/"):
+        assert proxnav.load_scenario(words[1], parse_assignments(given["assignments"])).family
+
+
+def test_the_example_estimator_settles_a_slew(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    metrics = proxnav.run(ROOT / "examples" / "own_estimator.yaml").metrics
+    assert metrics["settle_s"] < 1800 and 2 < metrics["nees"]["mean"] < 4

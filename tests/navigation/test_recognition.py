@@ -119,10 +119,12 @@ def test_the_spacecraft_flies_round_at_its_range(plain):
     assert result.metrics["nees"]["mean"] < 9
 
 
-def test_lessons_come_from_the_cache_and_a_torn_one_is_learnt_again(plain, tmp_path, monkeypatch):
+def test_lessons_are_cached_and_torn_ones_are_learnt_again(plain, tmp_path, monkeypatch):
     def build():
         lessons.lessons_of.cache_clear()
-        scenario = proxnav.load_scenario("identify", plain | {"recogniser.learning": {"members": 2, "views": 20}})
+        scenario = proxnav.load_scenario(
+            "identify", plain | {"recogniser.learning": {"members": 2, "views": 20}}
+        )
         next(node for node in scenario.nodes() if node.name == "recogniser").build()
 
     learn, calls = lessons._learn, []

@@ -1,0 +1,5 @@
+extends: attitude_manoeuvres
+components:
+  estimator:
+    class: own_estimator:StarsAlone
+    settings: {sigma_deg: 0.1}
