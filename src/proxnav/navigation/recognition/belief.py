@@ -1,13 +1,13 @@
 """The posterior over a catalogue's classes and "none of these", view by view."""
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logit, logsumexp, softmax
 
 from proxnav.arrays import Array
 from proxnav.navigation.recognition.lessons import Lessons
 from proxnav.navigation.recognition.networks import Network, information, moves
 
-_STRANGE_SHARE, _STRANGE_SIGMAS = 0.6, 3.0
+_STRANGE_SHARE, _STRANGE_SIGMAS = 0.5, 3.5
 """A stranger looks strange from this share of sides, by about so many σ."""
 _TAIL = 12.0
 """The degrees of freedom of Student's t, for how strange a member can look."""
@@ -16,18 +16,18 @@ _MEMBER_SIGMA, _OFFSETS = 0.5, np.linspace(-4, 4, 17)
 
 
 class Belief:
-    """The last entry is for none. A stranger gives the words of the mean class, but looks odd."""
+    """The last entry is for none. A stranger may be like any class, so only its oddness counts."""
 
     def __init__(self, lessons: Lessons, network: Network, none: float) -> None:
-        self._lessons, self._network = lessons, network
-        classes = len(lessons.features.words)
-        self._log = np.log(np.append(np.full(classes, (1 - none) / classes), none))
+        self._lessons, self._network, self._none_odds = lessons, network, float(logit(none))
+        self._log = np.zeros(len(lessons.features.words))
         self._last: tuple[Array, Array] | None = None
         self._strangeness: list[float] = []
 
     @property
     def probabilities(self) -> Array:
-        return np.asarray(softmax([*self._log[:-1], self._log[-1] + _oddness(self._strangeness)]))
+        none = expit(self._none_odds + _oddness(self._strangeness))
+        return np.append((1 - none) * softmax(self._log), none)
 
     def scan(self, gist: Array, axes: Array) -> None:
         """`axes` are those of the view's `Aspect`, in a frame in which the target stands still."""
@@ -36,22 +36,19 @@ class Belief:
         if self._last:
             before, following = self._last
             likelihoods = following[:, moves(before, axes[:, 0]), word]
-        self._weigh(np.log(likelihoods))
+        self._log += np.log(likelihoods)
         self._strangeness.append(strangeness)
         self._last = axes, self._lessons.features.following(word, self._network)
 
     def picture(self, patches: Array, most: int) -> None:
-        self._weigh(self._lessons.nbnn.read(patches, softmax(self._log[:-1]), most)[0])
+        self._log += self._lessons.nbnn.read(patches, softmax(self._log), most)[0]
 
     def information(self, sights: Array) -> Array:
         """The bits to be expected of a view along each unit vector."""
         if self._last is None:
             return np.zeros(len(sights))
         before, following = self._last
-        return information(softmax(self._log[:-1]), following)[moves(before, sights)]
-
-    def _weigh(self, evidence: Array) -> None:
-        self._log += np.append(evidence, logsumexp(evidence, b=1 / len(evidence)))
+        return information(softmax(self._log), following)[moves(before, sights)]
 
 
 def _oddness(sigmas: list[float]) -> float:

@@ -18,6 +18,7 @@ from proxnav.navigation.recognition.aspect import upended
 from proxnav.navigation.recognition.neighbours import sharpness, squared_distances
 
 _COMPONENTS, _OF_NEIGHBOURS, _OF_SIDE = 160, 48, 10
+_BLENDED = 10
 _FOLDS, _LIKENESS_WEIGHT, _BORROWED_VIEWS = 3, 3.0, 5
 
 
@@ -35,7 +36,7 @@ class Vocabulary:
     centres: Array
     known: Array
     usual: Array
-    """For each word, the mean log distance from a view to the nearest of another member."""
+    """For each word, the mean of `_far` from a view to those of other members."""
     spread: Array
 
     @classmethod
@@ -50,14 +51,15 @@ class Vocabulary:
         points = points.reshape(-1, points.shape[-1])
         with warnings.catch_warnings(action="ignore"):  # An empty cluster does no harm.
             centres = kmeans2(points, min(words, len(points)), minit="points", seed=random)[0]
-        spoken, known = squared_distances(points, centres).argmin(1), both[0, ..., -_OF_NEIGHBOURS:]
-        far = [_far(both[:, :, m], np.delete(known, m, axis=1)) for m in range(known.shape[1])]
+        spoken = squared_distances(points, centres).argmin(axis=1).reshape(gists.shape[:-1])
+        known, some = both[..., -_OF_NEIGHBOURS:], spoken[..., ::3].ravel()
+        far = [_far(known[0, :, m, ::3], np.delete(known, m, 2)) for m in range(gists.shape[1])]
         least = np.stack(far, axis=1).ravel()
-        sums, counts = (np.bincount(spoken, w, len(centres)) for w in (least, None))
+        sums, counts = (np.bincount(some, weights, len(centres)) for weights in (least, None))
         usual = (sums + _BORROWED_VIEWS * least.mean()) / (counts + _BORROWED_VIEWS)
-        spread = np.array((least - usual[spoken]).std())
+        spread = np.array((least - usual[some]).std())
         vocabulary = cls(mean, components, side, firsts, seconds, centres, known, usual, spread)
-        return vocabulary, spoken.reshape(gists.shape[:-1])
+        return vocabulary, spoken
 
     def word(self, gist: Array) -> tuple[int, float]:
         """And by how many σ the view is further from any that is known than is usual."""
@@ -66,7 +68,7 @@ class Vocabulary:
         likeness = softmax(np.mean([perceptron.scores(both, *f) for f in folds], axis=(0, 1)))
         point = np.concatenate([gist @ self.side, _LIKENESS_WEIGHT * likeness])
         word = int(squared_distances(point[None], self.centres).argmin())
-        far = _far(both, self.known)
+        far = _far(both[0, -_OF_NEIGHBOURS:], self.known)
         return word, float((far - self.usual[word]) / max(self.spread, 1e-9))
 
 
@@ -96,8 +98,14 @@ def _cross_validated(both: Array, random: np.random.Generator) -> tuple[Array, A
     return firsts, factor * seconds, softmax(factor * scores, axis=-1)
 
 
-def _far(both: Array, known: Array) -> Array:
-    """The log of each view's squared distance, either way up, to the nearest that is known."""
-    views = both[..., -_OF_NEIGHBOURS:].reshape(-1, _OF_NEIGHBOURS)
-    least = squared_distances(views, known.reshape(-1, _OF_NEIGHBOURS)).min(axis=1)
-    return np.asarray(np.log(least.reshape(both.shape[:-1]).min(axis=0).clip(min=1e-9)))
+def _far(views: Array, known: Array) -> Array:
+    """The log of each view's squared distance to the best blend of its nearest known ones.
+
+    A blend takes up small changes of side and of size, and leaves what is truly new.
+    """
+    flat, known = views.reshape(-1, views.shape[-1]), known.reshape(-1, views.shape[-1])
+    nearest = squared_distances(flat, known).argpartition(_BLENDED, axis=1)[:, :_BLENDED]
+    steps = known[nearest] - flat[:, None].astype(float)
+    gram = steps @ steps.transpose(0, 2, 1)
+    gram += (1e-3 * np.einsum("nii->n", gram)[:, None, None] + 1e-9) * np.eye(_BLENDED)
+    return np.asarray(-np.log(np.linalg.inv(gram).sum(axis=(1, 2))).reshape(views.shape[:-1]))
