@@ -63,7 +63,7 @@ def trial(flown: dict, variants: list[dict], seed: int) -> list[tuple]:
 
 def row(name: str, results: list[tuple]) -> list:
     early, views, sure, right = np.array(results).T
-    shares = [f"{share:.1%}" for share in (early.mean(), sure.mean(), right[sure > 0].mean())]
+    shares = [f"{of.mean():.1%}" if len(of) else "none" for of in (early, sure, right[sure > 0])]
     return [name, len(results), shares[0], float(views.mean()), *shares[1:]]
 
 
