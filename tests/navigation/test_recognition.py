@@ -119,6 +119,13 @@ def test_the_spacecraft_flies_round_at_its_range(plain):
     assert result.metrics["nees"]["mean"] < 9
 
 
+def test_it_backs_away_while_the_lidar_is_dark(plain):
+    dark = {"node": "lidar", "kind": "blackout", "start_s": 20, "duration_s": 280}
+    result = proxnav.run("identify", overrides=plain | {"faults.dark": dark})
+    ranges = np.linalg.norm(result.truth.position, axis=1) / result.scenario.range_m
+    assert ranges[55] > 1.7 and ranges.min() > 0.8 and ranges[-1] < 1.2
+
+
 def test_lessons_are_cached_and_torn_ones_are_learnt_again(plain, tmp_path, monkeypatch):
     def build():
         lessons.lessons_of.cache_clear()

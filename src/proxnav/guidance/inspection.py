@@ -11,12 +11,13 @@ from proxnav.arrays import Array
 from proxnav.component import Component, Inbox, Outbox
 from proxnav.geometry import so3
 from proxnav.guidance.views import arcs, geodesics
+from proxnav.health import is_lost
 from proxnav.messages import Odometry, Table, topics
 from proxnav.settings import Number, Positive, Settings
 
 _MOVING_SHARE, _THRUST_SHARE = 0.8, 0.6
 """Of the time between views, and of the thrust: the rest is for settling and for the controller."""
-_KNOTS, _HOLD_S = 33, 1e9
+_KNOTS, _HOLD_S, _SAFE_RANGES = 33, 1e9, 2.0
 
 
 class InspectionSettings(Settings):
@@ -42,16 +43,20 @@ class Limits:
 
 
 class InspectionPlanner(Component):
-    """Moves along great circles, from rest to rest, and holds its place when it has no move."""
+    """Moves along great circles, from rest to rest, and holds its place when it has no move.
+
+    While navigation is lost, it backs straight away.
+    """
 
     inputs = (topics.ESTIMATE, topics.OUTLOOK, topics.SUN)
+    optional_inputs = (topics.HEALTH,)
     outputs = (topics.PLAN,)
 
     def __init__(self, settings: InspectionSettings, limits: Limits, random: np.random.Generator):
         self._settings, self._limits, self._random = settings, limits, random
         self._visited: list[Array] = []
         self._sun: Array | None = None
-        self._placed = False
+        self._placed = self._lost = False
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         estimate, outlook = inbox.latest(topics.ESTIMATE), inbox.latest(topics.OUTLOOK)
@@ -59,7 +64,15 @@ class InspectionPlanner(Component):
         if estimate:
             if (sun := inbox.latest(topics.SUN)) and 0 < math.hypot(*sun.xyz) < math.inf:
                 self._sun = estimate.pose.rotation @ sun.xyz
-            goal = self._choose(estimate.position, outlook) if outlook else None
+            goal, health = None, inbox.latest(topics.HEALTH)
+            if health and is_lost(health) != self._lost:
+                self._lost, distance = not self._lost, math.hypot(*estimate.position)
+                self.counts.update(["navigation lost: backed away"] * self._lost)
+                wanted = self._limits.range_m * (_SAFE_RANGES if self._lost else 1)
+                goal = estimate.position * wanted / distance
+            if outlook and not self._lost:
+                chosen = self._choose(estimate.position, outlook)
+                goal = goal if chosen is None else chosen
             if goal is not None or not self._placed:
                 rows = self._move(estimate, estimate.position if goal is None else goal)
                 self._placed = True

@@ -1,6 +1,7 @@
 """Navigation beside a body of unknown shape: the middle of each cloud, and the thrust commanded."""
 
 import math
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -11,9 +12,11 @@ from proxnav.component import AnyTopic, Outbox
 from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.noise import white_acceleration
 from proxnav.filters.state import State
+from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.messages import NANOSECONDS, Attitude, Cloud, Message, Odometry, Table, Vector, topics
 from proxnav.navigation.attitude_history import AttitudeHistory
+from proxnav.navigation.health.agreement import is_gross
 from proxnav.navigation.intake import is_sound
 from proxnav.navigation.recognition.aspect import FEWEST_POINTS, on_target
 from proxnav.navigation.sequential import SequentialEstimator
@@ -22,9 +25,9 @@ _OFFSET, _JITTER = 0.2, 0.05
 """Of the reach: how far a cloud's middle is from the body's, and how it jumps between clouds."""
 _TIDE_S2 = 4e-6
 """The most acceleration that an orbit about the Earth gives, for each metre from the target."""
-_THRUST_SHARE, _LASTING_S = 0.02, 100.0
-"""The error in thrust, and for how long it or the tide stays much the same."""
-_SPEED_M_S = 0.005
+_THRUST_SHARE, _LASTING_S = 0.06, 100.0
+"""The error in thrust, with room for a weak thruster, and for how long it or the tide lasts."""
+_SPEED_M_S, _TURN_SHARE = 0.005, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,7 @@ class StandoffKnowledge:
     step: int
     reach: float
     mass: float
+    inertia: Array
     star_covariance: Array
     mountings: Mapping[str, Pose]
 
@@ -45,9 +49,9 @@ class StandoffEstimator(SequentialEstimator):
     """
 
     inputs = (topics.STAR_TRACKER, topics.LIDAR)
-    optional_inputs = (topics.FORCE, topics.MOUNTINGS)
+    optional_inputs = (topics.FORCE, topics.TORQUE, topics.MOUNTINGS)
     outputs = (topics.ESTIMATE, topics.TARGET, topics.GRAVITY, topics.INNOVATIONS)
-    measurements = (topics.STAR_TRACKER, topics.LIDAR, topics.FORCE)
+    measurements = (topics.STAR_TRACKER, topics.LIDAR, topics.FORCE, topics.TORQUE)
 
     def __init__(self, known: StandoffKnowledge) -> None:
         super().__init__(known.step, known.mountings)
@@ -57,21 +61,37 @@ class StandoffEstimator(SequentialEstimator):
         self._attitudes = AttitudeHistory(np.eye(3), self._known.star_covariance)
         self._belief: Gaussian | None = None
         self._force: Array = np.zeros(3)
+        self._torques: deque[Array] = deque(maxlen=2)
         self._now = stamp
 
     def take(self, topic: AnyTopic, message: Message) -> None:
         if not is_sound(message):
             self.counts[f"{topic.name}: no reading"] += 1
         elif isinstance(message, Attitude):
+            self._check_stars(message)
             self._attitudes.add(message)
         elif message.stamp < self._now:
             self.counts[f"{topic.name}: too late"] += 1
+        elif isinstance(message, Vector) and topic == topics.TORQUE:
+            self._torques.append(message.xyz)
         elif isinstance(message, Vector):
             self._advance(message.stamp)
             self._force = message.xyz
         elif isinstance(message, Cloud) and self._attitudes:
             self._advance(message.stamp)
             self._see(message)
+
+    def _check_stars(self, reading: Attitude) -> None:
+        """Against the last two and the torque. With no gyro, a jump is reported but still used."""
+        if len(self._attitudes) > 2 and self._torques:
+            own, span_s = self._attitudes.at(reading.stamp), self._known.step / NANOSECONDS
+            inertia = self._known.inertia
+            torque = np.mean(self._torques, axis=0) - so3.cross(own.rate, inertia * own.rate)
+            bend = torque / inertia * span_s**2
+            miss = so3.minus(so3.from_xyzw(reading.xyzw), own.rotation) - bend
+            turn = math.hypot(*bend) + math.hypot(*own.rate) * span_s
+            variance = (_TURN_SHARE * turn) ** 2 + 6 * self._known.star_covariance.trace()
+            self.health.judge("star_tracker", float(miss @ miss / variance), 3, True)
 
     def _see(self, cloud: Cloud) -> None:
         points, reach = on_target(cloud.points, self._known.reach), self._known.reach
@@ -88,8 +108,13 @@ class StandoffEstimator(SequentialEstimator):
         state = self._belief.mean
         slopes = state.columns(position=-np.eye(3), offset=np.eye(3))
         measurement = Measurement(sight + state["position"] - state["offset"], slopes, noise)
-        self.note("lidar", self._belief.nis(measurement), 3, True)
-        self._belief = self._belief.update(measurement)
+        nis = self._belief.nis(measurement)
+        refused = self.health.guards("lidar") and is_gross(nis, 3)
+        self.note("lidar", nis, 3, not refused)
+        if refused:
+            self.counts["the cloud contradicts the filter"] += 1
+        else:
+            self._belief = self._belief.update(measurement)
 
     def _advance(self, stamp: int) -> None:
         span_s, middle = (stamp - self._now) / NANOSECONDS, (stamp + self._now) // 2

@@ -172,7 +172,8 @@ class IdentifyScenario(Scenario):
 
         def estimator() -> StandoffEstimator:
             noise, reach = self.sensors.star_tracker.noise_factor, self.catalogue.reach
-            told = self.period(), reach, craft.mass_kg, noise @ noise.T, self.mountings()
+            body = craft.mass_kg, np.array(craft.inertia_kg_m2)
+            told = self.period(), reach, *body, noise @ noise.T, self.mountings()
             return StandoffEstimator(StandoffKnowledge(*told))
 
         def recogniser() -> Recogniser:
