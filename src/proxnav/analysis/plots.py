@@ -99,7 +99,8 @@ def solid(mesh: Mesh, name: str, **more: Any) -> go.Mesh3d:
     if len(mesh.faces) > _MOST_FACETS:
         mesh = mesh.coarsened(math.sqrt(2 * mesh.area / _MOST_FACETS))
     faces = dict(zip("ijk", mesh.faces.T.astype(np.int32), strict=True))
-    looks = {"color": "#a0a0a0", "flatshading": True, "hoverinfo": "skip"} | more
+    light = {"ambient": 0.45, "facenormalsepsilon": 0}  # By default, small facets go unshaded.
+    looks = {"color": "#b0b0b0", "flatshading": True, "hoverinfo": "skip", "lighting": light} | more
     return go.Mesh3d(**_xyz(mesh.vertices.astype(np.float32)), **faces, name=name, **looks)
 
 
