@@ -26,6 +26,8 @@ _CENTROID_SIGMA = 0.01
 _LONGEST_STEP = 0.25
 """Of each radius, and in radians of the body's turn."""
 _LEAST_ROUGHNESS = 0.001
+_WILD = 0.15
+"""Of the mean radius: the miss of the newest limb."""
 _DONE_SIGMAS = 0.3
 
 
@@ -73,6 +75,18 @@ class Batch:
             yield Iteration(state, misfit, survey.points, times_s[-1], flown[0][-1, :3])
             if settled and (step**2 < _DONE_SIGMAS**2 * covariance.diagonal())[:MOTION].all():
                 return
+
+    def restart_if_wild(self, picture: Picture) -> None:
+        """A side that was unseen may have grown so wild that the first shape is a better start."""
+        model = Model(self._known, self._basis, self.belief.mean, self.ground)
+        times_s = np.linspace(0, picture.time_s, 100)
+        position = model.field.coast(self.belief.mean["orbit"], 0.0, times_s)[0][-1, :3]
+        metres = model.misfit(picture, position, np.eye(3, 7)).metres
+        if np.median(np.abs(metres)) > _WILD * self._size:
+            state = self._first.replace(spin=self.belief.mean["spin"])
+            self._relief = _FIRST_RELIEF * self._size
+            self.ground = Ground.unseen(len(state["radii"]), self._relief)
+            self.belief = Gaussian(state, self.belief.covariance)
 
     def _normal_equations(
         self, model: Model, pictures: Sequence[Picture], flown: tuple[Array, Array]

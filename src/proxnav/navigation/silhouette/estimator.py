@@ -137,6 +137,8 @@ class SilhouetteEstimator(SequentialEstimator):
         return np.full(3, np.median(np.linalg.norm(passing, axis=1)))
 
     def _solve(self, most: int) -> None:
+        if most > _EARLY_ITERATIONS:
+            self._batch.restart_if_wild(self._pictures[-1])
         for iteration in self._batch.solve(self._pictures, most):
             self._iterations.append(reports.iteration_row(self._known, iteration))
         self._tracker = Tracker(self._known, self._basis, self._batch)
