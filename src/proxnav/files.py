@@ -38,6 +38,14 @@ def read_bytes(path: Path, limit: int | None = None, mend: str = "Check the path
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
 
 
+def read_tree(path: Path) -> dict[str, bytes]:
+    """A file, or the files of a folder and of its folders, by their paths from its parent."""
+    files = [path]
+    if path.is_dir():
+        files = [file for file in (*path.glob("*"), *path.glob("*/*")) if file.is_file()]
+    return {file.relative_to(path.parent).as_posix(): read_bytes(file) for file in sorted(files)}
+
+
 def decode_text(content: bytes) -> str:
     """Text in the encoding that its first bytes show, else UTF-8, with newlines made `\\n`.
 

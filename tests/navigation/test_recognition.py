@@ -103,6 +103,14 @@ def test_it_names_the_target_and_hands_it_to_the_tracker(plain, tmp_path):
     np.testing.assert_allclose(tracking.model.extent, [6, 2.4, 0.6], rtol=1e-5)
 
 
+def test_a_campaign_sends_the_catalogue_to_its_workers(plain):
+    small = plain | {"duration_s": 5, "recogniser.learning": {"members": 2, "views": 20}}
+    (variant,) = proxnav.campaign("identify", runs=1, overrides=small, workers=1).summary[
+        "variants"
+    ]
+    assert not variant["failed"] and variant["metrics"]["views"]["mean"] == 1
+
+
 def test_a_stranger_is_none_of_these(plain, tmp_path):
     write_ply(tmp_path / "cube.ply", 1.8 * CUBE, hull(CUBE).faces)
     settings = plain | {"target.shape": str(tmp_path / "cube.ply")}

@@ -12,7 +12,7 @@ from typing import Any
 
 from proxnav.analysis.outcome import Outcome
 from proxnav.errors import InputError
-from proxnav.files import read_bytes, read_text, write_whole, writing
+from proxnav.files import read_text, read_tree, write_whole, writing
 from proxnav.runtime.campaign.plan import Case, Plan, as_text
 from proxnav.runtime.replacing import Replacement, make_folder
 from proxnav.runtime.run_folder import write_json
@@ -118,7 +118,7 @@ class CampaignFolder:
 def _settings(plan: Plan) -> list[dict[str, Any]]:
     """All that decides each variant's results. A file counts by its content, not its place."""
     digests = {
-        name: f"sha256:{hashlib.sha256(read_bytes(path)).hexdigest()[:16]}"
+        name: f"sha256:{hashlib.sha256(b''.join(read_tree(path).values())).hexdigest()[:16]}"
         for name, path in plan.files().items()
     }
     return [

@@ -13,7 +13,7 @@ from distributed import Worker, WorkerPlugin, get_worker
 import proxnav
 from proxnav.analysis.outcome import Outcome
 from proxnav.errors import InputError, RunError
-from proxnav.files import read_bytes
+from proxnav.files import read_tree
 from proxnav.runtime.running import record_run
 from proxnav.scenarios.documents import PATH_KEYS, Document, flattened
 from proxnav.scenarios.loading import check
@@ -30,13 +30,16 @@ class Delivery(WorkerPlugin):
         self.version = proxnav.__version__
         self.paths: dict[str, Path] = {}
         """Where each of the driver's files is on this worker."""
-        self._contents = {name: (path.name, read_bytes(path)) for name, path in files.items()}
+        self._contents = {name: (path, read_tree(path)) for name, path in files.items()}
 
     def setup(self, worker: Worker) -> None:
         self._folder = Path(tempfile.mkdtemp(prefix="proxnav-", dir=worker.local_directory))
-        for number, (name, (file_name, content)) in enumerate(self._contents.items()):
-            self.paths[name] = self._folder / f"{number}-{file_name}"
-            self.paths[name].write_bytes(content)
+        for number, (name, (path, tree)) in enumerate(self._contents.items()):
+            parent = self._folder / str(number) / path.parent.name  # It may name a class.
+            self.paths[name] = parent / path.name
+            for file, content in tree.items():
+                (parent / file).parent.mkdir(parents=True, exist_ok=True)
+                (parent / file).write_bytes(content)
         self._contents = {}
 
     def teardown(self, worker: Worker) -> None:
