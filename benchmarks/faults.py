@@ -124,6 +124,13 @@ SUBJECTS = {
         *(26, 8, 42),
         {"sensors.camera.pixels": [128, 128], "estimator": {"nodes": 40, "batch_images": 14}},
     ),
+    "identify": Subject(
+        "identify",
+        {"lidar": {"m": 5}, "star_tracker": {}},
+        *(14, 12, 60),
+        {"recogniser.learning": {"members": 2, "views": 20}, "recogniser.confidence": 1},
+        {"weak thruster": (WEAK, {})},
+    ),
 }
 WHOLE_SEEDS = {
     **dict.fromkeys(["asteroid_survey", "asteroid_explore", "cruise_active", "tumbling_shape"], 1),

@@ -11,6 +11,7 @@ from types import TracebackType
 from typing import Any, Self
 
 from proxnav.analysis.families import family_of
+from proxnav.analysis.health import health_metrics
 from proxnav.analysis.log import Log
 from proxnav.analysis.report import run_report
 from proxnav.analysis.scoring import Score
@@ -177,7 +178,7 @@ class Recording:
             metrics["stopped_by"] = "Ctrl-C" if interrupted else str(error) or repr(error)
         metrics |= {"wall_s": time.perf_counter() - self._began, "counts": self.counts}
         self.score = score = family_of(self.scenario).score(self.scenario, self.log)
-        metrics |= score.summary()
+        metrics |= score.summary() | health_metrics(self.log, score)
         self.result = Result(self.scenario, metrics, self.folder, self.log)
 
 
