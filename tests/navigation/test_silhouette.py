@@ -9,6 +9,8 @@ import proxnav
 from proxnav.analysis import silhouette
 from proxnav.analysis.log import Log
 from proxnav.geometry import so3
+from proxnav.geometry.icosphere import icosphere
+from proxnav.geometry.ply import write_ply
 from proxnav.messages import topics
 from proxnav.navigation.silhouette.shape import ShapeBasis, ellipsoid
 from proxnav.navigation.silhouette.tangency import tangency
@@ -63,8 +65,13 @@ def test_the_partials_match_differences(basis):
 
 
 @pytest.fixture(scope="module")
-def mail():
-    scenario, kept = proxnav.load_scenario("silhouette_orbit", SMALL), []
+def mail(tmp_path_factory):
+    """Of a lumpy body that is star-shaped, as the model needs. The generated one has a neck."""
+    sphere, file = icosphere(4), tmp_path_factory.mktemp("body") / "lumpy.ply"
+    lumps = np.sin(sphere.vertices @ np.random.default_rng(0).normal(0, 3, (3, 12))).sum(axis=1)
+    write_ply(file, sphere.vertices * (1 + 0.02 * lumps[:, None]) * 160 * AXES, sphere.faces)
+    body = {"target": {"shape": str(file), "shape_units": "m"}}
+    scenario, kept = proxnav.load_scenario("silhouette_orbit", SMALL | body), []
     nodes = [node for node in scenario.nodes() if node.name != "estimator"]
     stack = Stack(nodes, lambda *letter: kept.append(letter))
     for stamp in ticks(nodes, scenario.duration):
@@ -85,7 +92,7 @@ def estimated(mail, spoil=lambda limb: limb):
 
 
 def assert_converged(score):
-    assert score.figures["radius_error_fraction"] < 0.12
+    assert score.figures["radius_error_fraction"] < 0.08
     assert score.figures["radii_within_3_sigma"] > 0.9
     assert score.figures["position_error_fraction"] < 0.005
     assert score.errors["pole_deg"].size[-1] < 1 < 5 < score.errors["pole_deg"].size[0]

@@ -111,6 +111,9 @@ def test_flight_code_reads_no_truth_and_needs_no_shape(name, tmp_path):
     if name == "tumbling_lidar":
         write_ply(tmp_path / "model.ply", icosphere(0).vertices, icosphere(0).faces)
         scenario = proxnav.load_scenario(scenario, {"onboard.model": tmp_path / "model.ply"})
+    if name == "identify":
+        small = {"recogniser.learning": {"members": 2, "views": 20}}
+        scenario = proxnav.load_scenario(scenario, small)
     flight = [node for node in scenario.nodes() if node.flight]
     assert "estimator" in [node.name for node in flight]
     for node in flight:
