@@ -18,10 +18,10 @@ from proxnav.runtime.in_process import Stack, ticks
 
 AXES, ORIGIN = np.array([1.5, 1.0, 0.8]), np.array([6.0, -3.0, 4.0])
 SMALL = {
-    "step_s": 5400,
-    "duration_s": 280_800,
+    "step_s": 3600,
+    "duration_s": 230_400,
     "sensors.camera.pixels": [256, 256],
-    "estimator": {"nodes": 120, "batch_images": 35},
+    "estimator": {"nodes": 312, "batch_images": 52},
 }
 
 
@@ -92,11 +92,11 @@ def estimated(mail, spoil=lambda limb: limb):
 
 
 def assert_converged(score):
-    assert score.figures["radius_error_fraction"] < 0.08
+    assert score.figures["radius_error_fraction"] < 0.02
     assert score.figures["radii_within_3_sigma"] > 0.9
     assert score.figures["position_error_fraction"] < 0.005
-    assert score.errors["pole_deg"].size[-1] < 1 < 5 < score.errors["pole_deg"].size[0]
-    assert score.errors["spin_deg_h"].size[-1] < 0.02
+    assert score.errors["pole_deg"].size[-1] < 0.5 < 5 < score.errors["pole_deg"].size[0]
+    assert score.errors["spin_deg_h"].size[-1] < 0.01
 
 
 def test_the_batch_converges_and_the_iterated_filter_holds_it(mail):
@@ -107,7 +107,7 @@ def test_the_batch_converges_and_the_iterated_filter_holds_it(mail):
     )
     assert score.nees.value.mean() < 10
     radii, covariance = log.last(topics.RADII), log.last(topics.STATE_COVARIANCE)
-    assert len(covariance) == len(covariance.columns) == 130
+    assert len(covariance) == len(covariance.columns) == 322
     drawn = (radii.columns["draw_0"] - radii.columns["radius"]) / radii.columns["sigma"]
     assert 0.3 < drawn.std() < 1.5
 
