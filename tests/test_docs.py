@@ -51,6 +51,7 @@ def test_each_command_has_known_flags_and_settings(words, monkeypatch):
         assert proxnav.load_scenario(words[1], parse_assignments(given["assignments"])).family
 
 
+@pytest.mark.slow
 def test_the_example_estimator_settles_a_slew(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "examples")
     metrics = proxnav.run(ROOT / "examples" / "own_estimator.yaml").metrics

@@ -56,6 +56,7 @@ def test_a_sensor_sees_only_what_the_planner_brings_into_view():
     assert [len(table) for table in seen[topics.CHORDS]][1:] == [0, 0, 0, 1, 1, 1]
 
 
+@pytest.mark.slow
 def test_choosing_where_to_look_beats_the_baselines_with_less_turning():
     def fly(agent):
         settings = {"planner.agent": agent, "step_s": 449_280, "duration_s": 4e7}

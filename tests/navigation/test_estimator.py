@@ -70,6 +70,7 @@ def test_the_default_survey_meets_its_targets_through_a_closed_loop():
     assert result.metrics["loop_edges"] > 0 and result.metrics["inertial_edges"] == 0
 
 
+@pytest.mark.slow
 def test_the_covariance_is_honest_over_seeds_and_bodies():
     starts = 1000 * np.array([[1, 0, 0], [0, 1, 0], [-0.6, 0, 0.8], [0, -0.8, -0.6]])
     results = [
@@ -78,6 +79,7 @@ def test_the_covariance_is_honest_over_seeds_and_bodies():
     assert 4 < np.mean([result.metrics["nees"]["mean"] for result in results]) < 9
 
 
+@pytest.mark.slow
 def test_the_graph_stops_growing_once_ground_is_revisited(tmp_path):
     once = fly(duration_s=36000).metrics
     twice = proxnav.run("asteroid_survey", overrides=COARSE | {"duration_s": 72000}, out=tmp_path)

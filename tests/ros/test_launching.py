@@ -34,6 +34,7 @@ def is_running(pid):
         return False
 
 
+@pytest.mark.slow
 def test_two_stacks_side_by_side_each_repeat_their_own_run(
     toy, start, launch, probe, namespace, tmp_path
 ):

@@ -83,6 +83,7 @@ def test_the_attitude_filter_stays_honest_once_it_has_found_a_weak_thruster():
     assert max(unflagged(run.log, run.score), default=0) < found_s < 300
 
 
+@pytest.mark.slow
 def test_the_explorer_feels_a_weak_thruster(small_survey):
     run = fly("asteroid_explore", {"kind": "weak_thruster"}, 5, 99, 12, small_survey)
     assert alarms(run) == [("thrusters", "disagreeing")]

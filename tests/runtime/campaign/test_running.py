@@ -170,6 +170,7 @@ def test_a_folder_is_never_overwritten_unasked(fly, tmp_path):
         proxnav.report(out)
 
 
+@pytest.mark.slow
 def test_a_survey_needs_no_shared_disk_and_its_cases_repeat_alone(
     scheduler, small_survey, tmp_path, command
 ):
