@@ -87,7 +87,8 @@ class Scenario(Settings):
 
     def mountings(self) -> dict[str, Pose]:
         """Each sensor's frame in `base_link`."""
-        return {name: sensor.mounting.body_from_sensor for name, sensor in self._sensors().items()}
+        each = (sensor.frames(name) for name, sensor in self._sensors().items())
+        return {frame: pose for frames in each for frame, pose in frames.items()}
 
     def derived(self) -> dict[str, Any]:
         """The values that stand in for keys left unset, so that those can be dispersed."""

@@ -15,12 +15,11 @@ from proxnav.errors import InputError
 from proxnav.geometry import so3
 from proxnav.geometry.depth_render import DepthRenderer
 from proxnav.geometry.mesh import Mesh
+from proxnav.geometry.mesh_io import load_surface
 from proxnav.geometry.pds import Units
-from proxnav.geometry.pinhole import CAMERA_FROM_OPTICAL
-from proxnav.geometry.pose import Pose
 from proxnav.geometry.shading import SunlitMesh
 from proxnav.guidance.inspection import InspectionPlanner, InspectionSettings, Limits
-from proxnav.navigation.recognition.catalogue import Catalogue, listed, load_member
+from proxnav.navigation.recognition.catalogue import Catalogue, listed, scaled
 from proxnav.navigation.recognition.lessons import lessons_of
 from proxnav.navigation.recognition.recogniser import Recogniser, RecogniserSettings
 from proxnav.navigation.recognition.rehearsal import Optics
@@ -30,7 +29,7 @@ from proxnav.scenarios.base import Scenario
 from proxnav.settings import Direction, NonNegative, Positive, Quaternion, Settings, Triple
 from proxnav.simulation.camera import CameraNode, CameraSettings, SunFinderNode, SunFinderSettings
 from proxnav.simulation.lidar import LidarNode, LidarSettings
-from proxnav.simulation.satellite import CLASSES, STRANGERS, generate_member
+from proxnav.simulation.satellite import CLASSES, STRANGERS, generate_member, satellite_of
 from proxnav.simulation.spacecraft import ActuatorSettings, SpacecraftSettings, SpacecraftState
 from proxnav.simulation.star_tracker import FineStarTrackerSettings, StarTrackerNode
 from proxnav.simulation.surroundings import SatelliteSurroundings
@@ -133,7 +132,7 @@ class IdentifyScenario(Scenario):
         target, kind, catalogue = self.target, self.true_kind, self.catalogue
         if target.shape:
             size_m = target.size_m or self.onboard.size_m
-            return load_member(target.shape, target.shape_units, size_m)
+            return scaled(satellite_of(target.shape, target.shape_units, 0), size_m)
         if kind == STRANGER:
             return generate_member(STRANGERS[self.seed % len(STRANGERS)], self.seed)
         if self.onboard.catalogue is None:
@@ -145,10 +144,6 @@ class IdentifyScenario(Scenario):
     def range_m(self) -> float:
         half_view = self.sensors.lidar.pinhole.half_view
         return self.planner.range_m or self.catalogue.reach / math.sin(_VIEW_FILLED * half_view)
-
-    def mountings(self) -> dict[str, Pose]:
-        frames = super().mountings()
-        return frames | {"camera_optical": frames["camera"] @ CAMERA_FROM_OPTICAL}
 
     def wiring(self) -> list[Node]:
         lidar, craft, limits = self.sensors.lidar, self.spacecraft, self.actuators
@@ -231,5 +226,7 @@ def _generated() -> Catalogue:
 def _loaded(
     files: tuple[tuple[str, tuple[tuple[Path, int], ...]], ...], units: Units, size_m: float | None
 ) -> Catalogue:
-    members = (tuple(load_member(path, units, size_m) for path, _ in own) for _, own in files)
+    members = (
+        tuple(scaled(load_surface(path, units), size_m) for path, _ in own) for _, own in files
+    )
     return Catalogue(tuple(name for name, _ in files), tuple(members))

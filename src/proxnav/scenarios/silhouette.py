@@ -11,8 +11,6 @@ from proxnav.arrays import Array
 from proxnav.component import Node
 from proxnav.errors import InputError
 from proxnav.geometry import so3
-from proxnav.geometry.pinhole import CAMERA_FROM_OPTICAL
-from proxnav.geometry.pose import Pose
 from proxnav.geometry.shading import SunlitMesh
 from proxnav.navigation.silhouette.estimator import SilhouetteEstimator, SilhouetteSettings
 from proxnav.navigation.silhouette.limb_finder import LimbFinder, LimbFinderSettings
@@ -110,10 +108,6 @@ class SilhouetteScenario(Scenario):
         camera = self.sensors.camera
         reach = 0.0 if camera.fov_deg else body_of(self.target).mesh.radius
         return camera.imager(math.asin(min(reach / (_VIEW_FILLED * self.radius_m), 0.99)))
-
-    def mountings(self) -> dict[str, Pose]:
-        frames = super().mountings()
-        return frames | {"camera_optical": frames["camera"] @ CAMERA_FROM_OPTICAL}
 
     def wiring(self) -> list[Node]:
         def truth() -> WatchTruth:

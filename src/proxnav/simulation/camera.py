@@ -10,7 +10,8 @@ from scipy.ndimage import gaussian_filter
 from proxnav.arrays import Array
 from proxnav.component import Component, Inbox, Outbox
 from proxnav.geometry import so3
-from proxnav.geometry.pinhole import Pinhole
+from proxnav.geometry.pinhole import CAMERA_FROM_OPTICAL, Pinhole
+from proxnav.geometry.pose import Pose
 from proxnav.geometry.shading import SunlitMesh
 from proxnav.messages import CameraInfo, Image, Vector, topics
 from proxnav.settings import Fraction, NonNegative, Number, Positive
@@ -35,6 +36,10 @@ class CameraSettings(SensorSettings):
     """Noise on each pixel, as a share of full scale."""
     full_well: Positive = 20_000.0
     """The electrons at full scale, which set the shot noise."""
+
+    def frames(self, name: str) -> dict[str, Pose]:
+        optical = self.mounting.body_from_sensor @ CAMERA_FROM_OPTICAL
+        return super().frames(name) | {f"{name}_optical": optical}
 
     def imager(self, half_view: float) -> ImagerSettings:
         """`half_view` is the angle about the boresight that it takes in if `fov_deg` is unset."""

@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from proxnav.geometry.pinhole import Pinhole
+from proxnav.geometry.pose import Pose
 from proxnav.settings import Mounting, Number, Period, Settings, Whole
 
 Pixels = Annotated[Whole, Field(ge=16, le=2048)]
@@ -17,6 +18,10 @@ class SensorSettings(Settings):
     """Time between messages. If unset, `step_s`."""
     mounting: Mounting = Mounting()
     """Where it sits."""
+
+    def frames(self, name: str) -> dict[str, Pose]:
+        """Those of a sensor of this name, in `base_link`."""
+        return {name: self.mounting.body_from_sensor}
 
 
 class ImagerSettings(SensorSettings):

@@ -8,8 +8,7 @@ import numpy as np
 
 from proxnav.errors import InputError
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.mesh_io import SUFFIXES, load_surface
-from proxnav.geometry.pds import Units
+from proxnav.geometry.mesh_io import SUFFIXES
 
 MOST_CLASSES = 64
 
@@ -47,9 +46,8 @@ def listed(folder: Path) -> dict[str, list[Path]]:
     return classes
 
 
-def load_member(path: Path, units: Units, size_m: float | None) -> Mesh:
+def scaled(mesh: Mesh, size_m: float | None) -> Mesh:
     """`size_m` is the diameter of the sphere about it that it is scaled to."""
-    mesh = load_surface(path, units)
     return Mesh(mesh.vertices * size_m / (2 * mesh.radius), mesh.faces) if size_m else mesh
 
 
