@@ -5,8 +5,8 @@ import numpy as np
 from matplotlib.image import imread
 from scipy import ndimage
 
+from proxnav.formats.mesh_io import read_mesh
 from proxnav.geometry.depth_render import DepthRenderer
-from proxnav.geometry.mesh_io import read_mesh
 from proxnav.geometry.pinhole import CAMERA_FROM_OPTICAL, Pinhole
 from proxnav.geometry.pose import Pose
 from proxnav.messages import CameraInfo

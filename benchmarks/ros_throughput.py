@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 
 import proxnav
+from proxnav.formats.bag_reading import open_bag
 from proxnav.ros.environment import middleware_variables
-from proxnav.runtime.bag_reading import open_bag
 
 STEP_S, WARM_UP_STEPS, SILENCE_S = 0.1, 20, 30.0
 SENSORS = ("/imu/data", "/star_tracker/attitude", "/lidar/points", "/cmd/torque")

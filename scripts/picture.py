@@ -9,9 +9,9 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 from proxnav.arrays import Array
+from proxnav.formats.mesh_io import read_mesh
 from proxnav.geometry import so3
 from proxnav.geometry.depth_render import DepthRenderer, pixel_rays
-from proxnav.geometry.mesh_io import read_mesh
 from proxnav.geometry.pose import Pose
 
 BACKGROUND, PATH, SITE = "#0d1117", "#58a6ff", np.array([0.25, 0.95, 0.55])

@@ -38,7 +38,7 @@ def small_survey(tmp_path_factory):
     import numpy as np
     from scipy.spatial import ConvexHull
 
-    from proxnav.geometry.ply import write_ply
+    from proxnav.formats.ply import write_ply
 
     random = np.random.default_rng(0)
     directions = random.normal(size=(1500, 3))

@@ -21,7 +21,7 @@ _HOMES = {
     "list_scenarios": "scenarios.documents",
     "load_scenario": "scenarios.loading",
     "open_run": "runtime.run_folder",
-    "read_mesh": "geometry.mesh_io",
+    "read_mesh": "formats.mesh_io",
     "register": "registration.matching",
     "replay": "runtime.replay",
     "report": "runtime.reporting",

@@ -5,10 +5,10 @@ import pytest
 
 import proxnav
 from proxnav.analysis import map_quality
+from proxnav.formats.mesh_io import load_body
+from proxnav.formats.ply import write_ply
 from proxnav.geometry.icosphere import icosphere
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.mesh_io import load_body
-from proxnav.geometry.ply import write_ply
 from proxnav.mapping.landing_sites import SiteSettings
 from proxnav.messages import Table
 from proxnav.runtime.reporting import report

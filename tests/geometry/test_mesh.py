@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
+from proxnav.formats.mesh_io import read_mesh
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.mesh_io import read_mesh
 
 OCTAHEDRON = Mesh(
     np.vstack([np.eye(3), -np.eye(3)]),

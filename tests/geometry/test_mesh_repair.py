@@ -3,10 +3,10 @@ import pytest
 from scipy.spatial import ConvexHull
 
 from proxnav.errors import InputError
+from proxnav.formats.mesh_io import load_body
+from proxnav.formats.ply import write_ply
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.mesh_io import load_body
 from proxnav.geometry.mesh_repair import find_defects, mend
-from proxnav.geometry.ply import write_ply
 
 CORNERS = np.vstack([np.zeros(3), np.eye(3)])
 FACES = np.array([[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]])

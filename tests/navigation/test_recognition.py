@@ -7,9 +7,9 @@ import pytest
 
 import proxnav
 from proxnav.component import Inbox
+from proxnav.formats.ply import write_ply
 from proxnav.geometry import so3
 from proxnav.geometry.icosphere import hull, icosphere
-from proxnav.geometry.ply import write_ply
 from proxnav.guidance.inspection import InspectionPlanner, InspectionSettings, Limits
 from proxnav.messages import Odometry, Table, Vector, topics
 from proxnav.navigation.recognition import lessons

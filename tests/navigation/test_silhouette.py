@@ -8,9 +8,9 @@ import pytest
 import proxnav
 from proxnav.analysis import silhouette
 from proxnav.analysis.log import Log
+from proxnav.formats.ply import write_ply
 from proxnav.geometry import so3
 from proxnav.geometry.icosphere import icosphere
-from proxnav.geometry.ply import write_ply
 from proxnav.messages import topics
 from proxnav.navigation.silhouette.shape import ShapeBasis, ellipsoid
 from proxnav.navigation.silhouette.tangency import tangency

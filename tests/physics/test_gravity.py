@@ -7,8 +7,8 @@ from scipy.spatial import ConvexHull
 from scipy.special import factorial, lpmv
 
 from proxnav.errors import InputError
+from proxnav.formats.mesh_io import load_body
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.mesh_io import load_body
 from proxnav.geometry.mesh_repair import mend
 from proxnav.physics.gravity import ShapeGravity, point_mass, point_mass_gradient
 from proxnav.physics.harmonics import MAX_DEGREE, Harmonics

@@ -12,8 +12,8 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
 from proxnav import messages as m
+from proxnav.formats.conversion import TYPES, ConversionError, decode, encode, ros_type
 from proxnav.messages import topics
-from proxnav.runtime.conversion import TYPES, ConversionError, decode, encode, ros_type
 
 stamps = st.integers(-(2**31) * 10**9, 2**31 * 10**9 - 1)
 frames = st.text("abé_1", max_size=5)

@@ -11,9 +11,9 @@ from numpy.testing import assert_array_equal
 from scipy.spatial import ConvexHull
 
 from proxnav.errors import InputError
-from proxnav.geometry.mesh_io import load_body, read_mesh
+from proxnav.formats.mesh_io import load_body, read_mesh
+from proxnav.formats.tum import read_tum, tum_text
 from proxnav.messages import Trajectory
-from proxnav.runtime.tum import read_tum, tum_text
 from proxnav.scenarios.documents import parse_yaml, read_document, to_yaml
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]

@@ -3,9 +3,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import proxnav
+from proxnav.formats.ply import read_points
 from proxnav.geometry import so3
 from proxnav.geometry.depth_render import pixel_rays
-from proxnav.geometry.ply import read_points
 from proxnav.geometry.pose import Pose
 from proxnav.registration.pixel_grid import find_grid
 from proxnav.simulation.lidar import FlashLidar, LidarSettings

@@ -9,7 +9,7 @@ import pytest
 
 import proxnav
 from proxnav.analysis.outcome import Outcome
-from proxnav.runtime.bag_reading import open_bag
+from proxnav.formats.bag_reading import open_bag
 from proxnav.runtime.campaign.folder import CampaignFolder
 from proxnav.runtime.campaign.plan import Plan
 from proxnav.runtime.run_folder import claim_folder

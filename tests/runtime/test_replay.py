@@ -3,8 +3,8 @@ import pytest
 from rosbags.rosbag2 import Writer
 
 import proxnav
-from proxnav.runtime.bag_reading import open_bag
-from proxnav.runtime.conversion import TYPES
+from proxnav.formats.bag_reading import open_bag
+from proxnav.formats.conversion import TYPES
 
 SECOND = 10**9
 MOUNTED = {

@@ -3,8 +3,8 @@
 import pytest
 
 import proxnav
+from proxnav.formats.ply import write_ply
 from proxnav.geometry.icosphere import icosphere
-from proxnav.geometry.ply import write_ply
 from proxnav.runtime.campaign.plan import Plan
 from proxnav.scenarios.documents import read_document
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import proxnav
+from proxnav.formats.ply import write_ply
 from proxnav.geometry.icosphere import icosphere
-from proxnav.geometry.ply import write_ply
 
 BASE = "extends: asteroid_survey\n"
 

@@ -49,7 +49,7 @@ def score(scenario: AsteroidScenario, log: Log) -> Score:
 
 def _pointing(scenario: AsteroidScenario, truth: Track) -> ErrorSeries:
     """The angle between the LIDAR's true boresight and the target's centre."""
-    mounting = scenario.mountings()["lidar"]
+    mounting = scenario.extrinsics()["lidar"]
     boresight = truth.attitude.apply(mounting.rotation[:, 0])
     sight = -truth.position - truth.attitude.apply(mounting.translation)
     sine = np.linalg.norm(np.cross(boresight, sight), axis=1)

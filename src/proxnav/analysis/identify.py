@@ -12,8 +12,8 @@ from proxnav.analysis.scoring import Score, compare_positions, innovation_series
 from proxnav.analysis.track import Track
 from proxnav.arrays import Array
 from proxnav.files import write_whole
+from proxnav.formats.ply import write_ply
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.ply import write_ply
 from proxnav.messages import Table, topics
 from proxnav.scenarios.documents import to_yaml
 from proxnav.scenarios.identify import STRANGER, IdentifyScenario

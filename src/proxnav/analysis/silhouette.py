@@ -11,9 +11,9 @@ from proxnav.analysis.scoring import ErrorSeries, Score, compare_positions, inno
 from proxnav.analysis.spin import spin_errors
 from proxnav.analysis.track import Track
 from proxnav.arrays import Array
+from proxnav.formats.ply import write_ply
 from proxnav.geometry.icosphere import hull
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.ply import write_ply
 from proxnav.messages import Table, nanoseconds, topics
 from proxnav.navigation.silhouette.shape import shape_basis
 from proxnav.scenarios.silhouette import SilhouetteScenario

@@ -35,7 +35,7 @@ def shape(
     units: Annotated[Units | None, typer.Option(help="The units of the file.")] = None,
 ) -> None:
     """Print a mesh's size, volume, centroid and defects, in the file's own coordinates."""
-    from proxnav.geometry.mesh_summary import summarise
+    from proxnav.formats.mesh_summary import summarise
 
     print(summarise(file, units.value if units else None))
 
@@ -51,7 +51,7 @@ def register(
     import numpy as np
 
     from proxnav.files import MAX_FILE_BYTES, read_text
-    from proxnav.geometry.ply import read_points
+    from proxnav.formats.ply import read_points
 
     lines = read_text(guess, MAX_FILE_BYTES).splitlines() if guess else None
     try:

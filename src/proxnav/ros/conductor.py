@@ -12,6 +12,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from proxnav.component import AnyTopic, Node
 from proxnav.errors import InputError, RunError
 from proxnav.messages import NANOSECONDS, Message, Transforms
+from proxnav.messages.frames import CLOCK, fixed_frames, news
 from proxnav.ros import protocol
 from proxnav.ros.controls import Controls, Restart
 from proxnav.ros.diagnostics import DIAGNOSTICS, Diagnostics
@@ -20,7 +21,6 @@ from proxnav.ros.pacing import Lockstep, Schedule, answers, feeds
 from proxnav.ros.parameters import configure
 from proxnav.ros.plan import CONDUCTOR, Plan
 from proxnav.ros.roster import Debt, Roster, Watch
-from proxnav.runtime.frames import CLOCK, fixed_frames, news
 from proxnav.runtime.in_process import ticks
 from proxnav.runtime.result import Result
 from proxnav.runtime.run_folder import Recording, fresh_folder
@@ -39,7 +39,7 @@ class Conductor:
         self._link, self._scenario, self._plan = link, scenario, plan
         self._nodes = scenario.nodes()
         self._inside = [node for node in self._nodes if node.name not in plan.without]
-        self._own_frames = fixed_frames(scenario)
+        self._own_frames = fixed_frames(scenario.extrinsics())
         self._drivers_frames: Mail = []
         """Mountings are said once, often before a recording begins."""
         self._recording: Recording | None = None

@@ -16,9 +16,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from proxnav.component import AnyTopic
+from proxnav.formats.conversion import ConversionError, decode, encode, ros_type
 from proxnav.messages import Cloud, Image, Message, Transforms
-from proxnav.runtime.conversion import ConversionError, decode, encode, ros_type
-from proxnav.runtime.frames import TF, moving_frame
+from proxnav.messages.frames import TF, moving_frame
 
 _ADAPT_S = 0.2
 _MOST_CALLBACKS = 10_000

@@ -9,12 +9,12 @@ from std_srvs.srv import Trigger
 from proxnav.component import AnyTopic, Inbox, Outbox
 from proxnav.errors import InputError, RunError
 from proxnav.messages import NANOSECONDS, Message, Odometry, Table, Transforms, nanoseconds, topics
+from proxnav.messages.frames import CLOCK, TF, fixed_frames, news
 from proxnav.ros import protocol
 from proxnav.ros.diagnostics import Diagnostics
 from proxnav.ros.link import Link
 from proxnav.ros.pacing import Lockstep, Pacer, Schedule, Stream, answers, feeds
 from proxnav.ros.parameters import configure, show
-from proxnav.runtime.frames import CLOCK, TF, fixed_frames, news
 from proxnav.runtime.sequencing import Mail, jump_of
 from proxnav.scenarios.documents import suggestion
 from proxnav.scenarios.faults import UnpunctualNode
@@ -47,7 +47,7 @@ class ComponentNode:
         self._node = self._nodes[self._position]
         self._schedule = Schedule.of(self._node, self._nodes)
         self._answers = answers(self._node)
-        self._own_frames = fixed_frames(self._scenario)
+        self._own_frames = fixed_frames(self._scenario.extrinsics())
         self._command: protocol.Command | None = None
         self._stamp: int | None = None
         self._mountings: Mail = []

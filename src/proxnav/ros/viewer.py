@@ -7,10 +7,10 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from proxnav.component import AnyTopic
 from proxnav.messages import Message, topics
+from proxnav.messages.frames import fixed_frames
 from proxnav.ros.drawing import Drawing, History, drawings_of
 from proxnav.ros.link import Link, profile
 from proxnav.ros.parameters import configure
-from proxnav.runtime.frames import fixed_frames
 from proxnav.settings import Positive, Settings
 
 
@@ -36,7 +36,7 @@ class Viewer:
             for topic in drawing.topics:
                 link.subscribe(topic, self._receive)
         link.advertise(topics.MOUNTINGS)
-        link.publish(topics.MOUNTINGS, fixed_frames(self._scenario))
+        link.publish(topics.MOUNTINGS, fixed_frames(self._scenario.extrinsics()))
 
     def run(self) -> NoReturn:
         while True:

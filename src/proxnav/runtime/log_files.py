@@ -12,11 +12,11 @@ from proxnav.analysis.log import Log, is_result
 from proxnav.component import AnyTopic
 from proxnav.errors import InputError
 from proxnav.files import read_text, write_whole
-from proxnav.geometry.mesh_io import read_mesh
+from proxnav.formats.mesh_io import read_mesh
+from proxnav.formats.ply import read_points, write_ply
+from proxnav.formats.tum import read_tum, tum_line, tum_text
 from proxnav.geometry.mesh_repair import from_corners
-from proxnav.geometry.ply import read_points, write_ply
 from proxnav.messages import Cloud, Message, Odometry, Table, Trajectory, topics
-from proxnav.runtime.tum import read_tum, tum_line, tum_text
 
 _TUM: dict[AnyTopic, str] = {
     topics.ESTIMATE: "estimate.tum",

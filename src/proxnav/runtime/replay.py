@@ -10,16 +10,16 @@ import numpy as np
 from proxnav.analysis.log import is_result
 from proxnav.component import AnyTopic, Node
 from proxnav.errors import InputError, RunError
+from proxnav.formats.bag_reading import Bag, open_bag
+from proxnav.formats.conversion import ConversionError, decode, ros_type
+from proxnav.formats.tum import read_tum
 from proxnav.messages import Odometry, Transforms, topics
-from proxnav.runtime.bag_reading import Bag, open_bag
-from proxnav.runtime.conversion import ConversionError, decode, ros_type
-from proxnav.runtime.frames import fixed_frames, news
+from proxnav.messages.frames import fixed_frames, news
 from proxnav.runtime.in_process import Stack
 from proxnav.runtime.result import Result
 from proxnav.runtime.run_folder import Recording
 from proxnav.runtime.running import Progress
 from proxnav.runtime.sequencing import Mail, Sequencer, jump_of
-from proxnav.runtime.tum import read_tum
 from proxnav.scenarios.base import Scenario
 from proxnav.scenarios.loading import load_scenario
 
@@ -137,7 +137,7 @@ def _steps(
     rejected: Counter[str],
     progress: Progress | None,
 ) -> Iterator[tuple[int, Mail]]:
-    hold_s, own_frames = max(2.0 * scenario.step_s, 1.0), fixed_frames(scenario)
+    hold_s, own_frames = max(2.0 * scenario.step_s, 1.0), fixed_frames(scenario.extrinsics())
     sequencer = Sequencer(needed, hold_s, jump_of(scenario), eager=False)
     total = bag.count(sources)
     for done, (name, received, payload) in enumerate(bag.rows(sources), start=1):

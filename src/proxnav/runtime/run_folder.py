@@ -18,8 +18,8 @@ from proxnav.analysis.scoring import Score
 from proxnav.component import AnyTopic
 from proxnav.errors import InputError, WriteError
 from proxnav.files import is_disk_full, read_text, write_error, write_whole, writing
+from proxnav.formats.bag_writing import BagWriter
 from proxnav.messages import Message
-from proxnav.runtime.bag_writing import BagWriter
 from proxnav.runtime.log_files import LogWriter, read_log
 from proxnav.runtime.replacing import Replacement, make_folder
 from proxnav.runtime.result import Result
@@ -127,7 +127,7 @@ class Recording:
             write_json(folder / "metrics.json", self._metrics)
             self._writer = LogWriter(folder)
             if self._wants_bag:
-                self.bag = BagWriter(folder / "bag", self.scenario)
+                self.bag = BagWriter(folder / "bag", self.scenario.extrinsics())
 
     def _worth_logging(self, topic: AnyTopic, message: Message) -> bool:
         """Simulated truth comes at every tick of the fastest sensor. Once a step is enough."""

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from proxnav.messages import Message
-from proxnav.runtime.frames import CLOCK
+from proxnav.messages.frames import CLOCK
 from proxnav.runtime.in_process import Stack, ticks
 from proxnav.runtime.result import Result
 from proxnav.runtime.run_folder import Recording

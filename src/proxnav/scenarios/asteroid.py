@@ -100,7 +100,7 @@ class AsteroidScenario(Scenario):
                 self.attitude_controller,
                 np.array(self.spacecraft.inertia_kg_m2),
                 self.actuators.max_torque_n_m,
-                self.mountings()["lidar"],
+                self.extrinsics()["lidar"],
                 self.step_s,
             )
 
@@ -137,7 +137,7 @@ class AsteroidScenario(Scenario):
         else:
             velocity = np.array(craft.velocity_m_s)
         if craft.attitude_xyzw is None:
-            attitude = so3.between(self.mountings()["lidar"].rotation[:, 0], -position)
+            attitude = so3.between(self.extrinsics()["lidar"].rotation[:, 0], -position)
         else:
             attitude = so3.from_xyzw(np.array(craft.attitude_xyzw))
         if craft.rate_deg_s is None:
@@ -175,7 +175,7 @@ class AsteroidScenario(Scenario):
             max_torque=self.actuators.max_torque_n_m,
             torque_sigma=self.actuators.torque_sigma_n_m,
             torque_sigma_fraction=self.actuators.sigma_fraction,
-            mountings=self.mountings(),
+            mountings=self.extrinsics(),
             star_covariance=star_noise @ star_noise.T,
             imu_noise=onboard.noise_scale * imu_noise,
             imu_bias=imu_bias,

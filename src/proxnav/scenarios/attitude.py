@@ -122,7 +122,7 @@ class AttitudeScenario(Scenario):
                 gyro_bias_sigma=gyro[1],
                 gyro_drift=gyro[2],
                 star_covariance=star_noise @ star_noise.T,
-                mountings=self.mountings(),
+                mountings=self.extrinsics(),
             )
             return AttitudeEstimator(known)
 

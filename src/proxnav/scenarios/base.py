@@ -85,7 +85,7 @@ class Scenario(Settings):
     def check_world(self) -> None:
         """Load what the simulator needs, and refuse what cannot be flown. Replay skips this."""
 
-    def mountings(self) -> dict[str, Pose]:
+    def extrinsics(self) -> dict[str, Pose]:
         """Each sensor's frame in `base_link`."""
         each = (sensor.frames(name) for name, sensor in self._sensors().items())
         return {frame: pose for frames in each for frame, pose in frames.items()}

@@ -260,7 +260,7 @@ class CruiseScenario(Scenario):
             gyro_sigma=onboard.noise_scale * math.hypot(*self.sensors.imu.sigmas[:2, 0]),
             gyro_drift=self.sensors.imu.sigmas[2, 0],
             star_covariance=star_noise @ star_noise.T,
-            mountings=self.mountings(),
+            mountings=self.extrinsics(),
             noise_scale=onboard.noise_scale,
             narrow_sensors=tuple(
                 name

@@ -12,11 +12,11 @@ from proxnav.component import Node
 from proxnav.control.attitude import AttitudeController, AttitudeControllerSettings
 from proxnav.control.trajectory import TrajectoryController, TrajectoryControllerSettings
 from proxnav.errors import InputError
+from proxnav.formats.mesh_io import load_surface
+from proxnav.formats.pds import Units
 from proxnav.geometry import so3
 from proxnav.geometry.depth_render import DepthRenderer
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.mesh_io import load_surface
-from proxnav.geometry.pds import Units
 from proxnav.geometry.shading import SunlitMesh
 from proxnav.guidance.inspection import InspectionPlanner, InspectionSettings, Limits
 from proxnav.navigation.recognition.catalogue import Catalogue, listed, scaled
@@ -168,14 +168,14 @@ class IdentifyScenario(Scenario):
         def estimator() -> StandoffEstimator:
             noise, reach = self.sensors.star_tracker.noise_factor, self.catalogue.reach
             body = craft.mass_kg, np.array(craft.inertia_kg_m2)
-            told = self.period(), reach, *body, noise @ noise.T, self.mountings()
+            told = self.period(), reach, *body, noise @ noise.T, self.extrinsics()
             return StandoffEstimator(StandoffKnowledge(*told))
 
         def recogniser() -> Recogniser:
             optics = Optics(lidar.pinhole, lidar.range_sigma_m, camera.pinhole, self.range_m)
             settings, catalogue = self.recogniser, self.catalogue
             lessons = lessons_of(catalogue, optics, settings.learning)
-            return Recogniser(settings, lessons, optics, catalogue.reach, self.mountings())
+            return Recogniser(settings, lessons, optics, catalogue.reach, self.extrinsics())
 
         def planner() -> InspectionPlanner:
             able = Limits(

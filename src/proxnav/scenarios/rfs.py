@@ -11,9 +11,9 @@ from proxnav.component import Node
 from proxnav.errors import InputError
 from proxnav.filters.ekf import Gaussian
 from proxnav.filters.state import State
+from proxnav.formats.ply import read_points
 from proxnav.geometry import so3
 from proxnav.geometry.depth_render import DepthRenderer
-from proxnav.geometry.ply import read_points
 from proxnav.navigation.rfs.estimator import RfsEstimator
 from proxnav.navigation.rfs.front_end import FrontEnd, FrontEndSettings
 from proxnav.navigation.rfs.particle_slam import ParticleSlam, SlamSettings

@@ -111,7 +111,7 @@ class SilhouetteScenario(Scenario):
 
     def wiring(self) -> list[Node]:
         def truth() -> WatchTruth:
-            boresight, random = self.mountings()["camera"].rotation[:, 0], self.random("truth")
+            boresight, random = self.extrinsics()["camera"].rotation[:, 0], self.random("truth")
             flight = self.target, self.spacecraft, self.start(), self._sun_at
             return WatchTruth(*flight, boresight, random)
 
@@ -119,7 +119,7 @@ class SilhouetteScenario(Scenario):
             return SunlitMesh(body_of(self.target).mesh, closed=True, lunar=_REGOLITH)
 
         def finder() -> LimbFinder:
-            return LimbFinder(self.limb_finder, self.mountings(), self.period())
+            return LimbFinder(self.limb_finder, self.extrinsics(), self.period())
 
         def estimator() -> SilhouetteEstimator:
             return SilhouetteEstimator(self.estimator, self.knowledge(), self.random("estimator"))
@@ -180,7 +180,7 @@ class SilhouetteScenario(Scenario):
             sigmas=sigmas[:9],
             semi_axes=np.array(onboard.ellipsoid_m) if onboard.ellipsoid_m else None,
             star_covariance=star_noise @ star_noise.T,
-            mountings=self.mountings(),
+            mountings=self.extrinsics(),
             noise_scale=onboard.noise_scale,
         )
 

@@ -164,7 +164,7 @@ class TumblingScenario(Scenario):
             acceleration_density=self.spacecraft.acceleration_sigma_m_s2**2,
             own_attitude=self.own_attitude(np.array(self.spacecraft.position_m or (0, -1.0, 0))),
             star_covariance=star_noise @ star_noise.T,
-            mountings=self.mountings(),
+            mountings=self.extrinsics(),
             noise_scale=onboard.noise_scale,
         )
 

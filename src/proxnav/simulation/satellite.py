@@ -9,10 +9,10 @@ from typing import Literal
 import numpy as np
 
 from proxnav.arrays import Array
+from proxnav.formats.mesh_io import load_surface
 from proxnav.geometry import so3
 from proxnav.geometry.icosphere import hull
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.mesh_io import load_surface
 
 CLASSES = tuple(map("_".join, product(("one", "two"), ("dish", "telescopes"), ("engine", "tanks"))))
 """Alike but for the number of wings, the payload at one end, and what is at the other."""

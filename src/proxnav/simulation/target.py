@@ -8,10 +8,10 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from proxnav.formats.mesh_io import load_body
 from proxnav.geometry import so3
 from proxnav.geometry.depth_render import DepthRenderer
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.mesh_io import load_body
 from proxnav.geometry.raycast import RayCaster
 from proxnav.physics.gravity import ShapeGravity
 from proxnav.physics.rigid_body import Spin

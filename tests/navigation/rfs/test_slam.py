@@ -6,8 +6,8 @@ import pytest
 import proxnav
 from proxnav.analysis.rfs import ospa
 from proxnav.filters.state import State
+from proxnav.formats.ply import write_ply
 from proxnav.geometry import so3
-from proxnav.geometry.ply import write_ply
 from proxnav.geometry.pose import Pose
 from proxnav.navigation.rfs.sensing import born, view_of
 from proxnav.registration.keypoints import keypoints

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from proxnav.errors import InputError
+from proxnav.formats.mesh_io import SUFFIXES
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.mesh_io import SUFFIXES
 
 MOST_CLASSES = 64
 

@@ -35,7 +35,7 @@ def _path(_: CruiseScenario, history: History) -> list[Any]:
 
 def _spacecraft(scenario: CruiseScenario, history: History) -> list[Any]:
     """With each sensor's boresight, and the 3σ ellipsoid with its size in the label."""
-    estimate, mountings = history[topics.ESTIMATE][-1], scenario.mountings()
+    estimate, mountings = history[topics.ESTIMATE][-1], scenario.extrinsics()
     place, spread = SCALE * estimate.position, 9 * estimate.pose_covariance[:3, :3]
     longest = math.sqrt(np.linalg.eigvalsh(spread)[-1])
     drawn = [

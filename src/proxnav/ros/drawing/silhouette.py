@@ -28,7 +28,7 @@ def _shape(_: SilhouetteScenario, history: History) -> list[Any]:
 def _limb(scenario: SilhouetteScenario, history: History) -> list[Any]:
     """Each ray of the last limb, where it passes the body's centre."""
     body = history[topics.TARGET][-1].pose.inverse() @ history[topics.ESTIMATE][-1].pose
-    camera = body @ scenario.mountings()["camera_optical"]
+    camera = body @ scenario.extrinsics()["camera_optical"]
     rays = np.insert(history[topics.LIMB][-1].stacked("x", "y"), 2, 1.0, axis=1)
     reach = rays @ camera.inverse().translation / (rays**2).sum(axis=1)
     points = camera.apply(reach[:, None] * rays)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from proxnav.errors import InputError
-from proxnav.geometry import pds
+from proxnav.formats import pds
 from proxnav.runtime.running import run
 from proxnav.scenarios.base import Scenario
 from proxnav.scenarios.documents import PATH_KEYS, Document, flattened, suggestion

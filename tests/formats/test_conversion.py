@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from proxnav import messages
+from proxnav.formats.conversion import TYPES, ConversionError, decode, encode
 from proxnav.messages import topics
-from proxnav.runtime.conversion import TYPES, ConversionError, decode, encode
-from proxnav.runtime.frames import CLOCK
+from proxnav.messages.frames import CLOCK
 
 RANDOM = np.random.default_rng(0)
 STAMP = 1_893_456_000_123_456_789

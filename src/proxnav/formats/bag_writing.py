@@ -1,6 +1,7 @@
 """Recording a run as a rosbag2 MCAP folder."""
 
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import cast
@@ -10,10 +11,10 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.rosbag2.storage_mcap import McapWriter
 
 from proxnav.component import AnyTopic
+from proxnav.formats.conversion import TYPES, encode, ros_type
+from proxnav.geometry.pose import Pose
 from proxnav.messages import Message, topics
-from proxnav.runtime.conversion import TYPES, encode, ros_type
-from proxnav.runtime.frames import CLOCK, TF, fixed_frames, moving_frame
-from proxnav.scenarios.base import Scenario
+from proxnav.messages.frames import CLOCK, TF, fixed_frames, moving_frame
 
 FORMAT_KEY, FORMAT = "proxnav_format", 1
 _FLUSH_S = 1.0
@@ -22,13 +23,13 @@ _FLUSH_S = 1.0
 class BagWriter:
     """Messages are logged at the time of the latest `CLOCK` message, as under `use_sim_time`."""
 
-    def __init__(self, folder: Path, scenario: Scenario) -> None:
+    def __init__(self, folder: Path, extrinsics: Mapping[str, Pose]) -> None:
         self._writer = Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP)
         self._writer.set_custom_data(FORMAT_KEY, str(FORMAT))
         self._writer.open()
         self._connections: dict[str, interfaces.Connection] = {}
         self._now, self._flushed = 0, time.monotonic()
-        self.write(topics.MOUNTINGS, fixed_frames(scenario))
+        self.write(topics.MOUNTINGS, fixed_frames(extrinsics))
 
     def write(self, topic: AnyTopic, message: Message) -> None:
         if topic == CLOCK:

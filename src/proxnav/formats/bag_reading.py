@@ -14,8 +14,8 @@ from backports import zstd
 
 from proxnav.errors import InputError
 from proxnav.files import is_disk_full, write_error
-from proxnav.runtime.bag_storage import Row, Storage, open_storage
-from proxnav.runtime.bag_writing import FORMAT, FORMAT_KEY
+from proxnav.formats.bag_storage import Row, Storage, open_storage
+from proxnav.formats.bag_writing import FORMAT, FORMAT_KEY
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")

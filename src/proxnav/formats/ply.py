@@ -11,9 +11,9 @@ import numpy as np
 from proxnav.arrays import Array, Indices
 from proxnav.errors import InputError
 from proxnav.files import MAX_FILE_BYTES, decode_text, read_bytes, write_whole
+from proxnav.formats.polygons import check_facet_count, mesh_from_polygons
+from proxnav.formats.text_rows import CUT_SHORT, Rows, content_lines, line_error, quote
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.polygons import check_facet_count, mesh_from_polygons
-from proxnav.geometry.text_rows import CUT_SHORT, Rows, content_lines, line_error, quote
 
 _BYTE_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 _INTEGERS = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}

@@ -7,10 +7,10 @@ import numpy as np
 from proxnav.arrays import Array
 from proxnav.errors import InputError
 from proxnav.files import decode_text
+from proxnav.formats.polygons import check_facet_count
+from proxnav.formats.text_rows import CUT_SHORT, Rows, content_lines, line_error, quote
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.mesh_repair import weld
-from proxnav.geometry.polygons import check_facet_count
-from proxnav.geometry.text_rows import CUT_SHORT, Rows, content_lines, line_error, quote
 
 _HEADER_BYTES = 84
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])

@@ -8,10 +8,10 @@ import numpy as np
 
 from proxnav.errors import InputError
 from proxnav.files import MAX_FILE_BYTES, read_text
+from proxnav.formats.obj import parse_obj
+from proxnav.formats.polygons import check_facet_count, mesh_from_polygons
+from proxnav.formats.text_rows import Rows, content_lines, quote
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.obj import parse_obj
-from proxnav.geometry.polygons import check_facet_count, mesh_from_polygons
-from proxnav.geometry.text_rows import Rows, content_lines, quote
 
 Units: TypeAlias = Literal["m", "km"]
 

@@ -11,6 +11,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from proxnav.arrays import Array
 from proxnav.component import AnyTopic
+from proxnav.formats import images, point_clouds
 from proxnav.messages import (
     NANOSECONDS,
     Attitude,
@@ -27,7 +28,6 @@ from proxnav.messages import (
     Transforms,
     Vector,
 )
-from proxnav.runtime import images, point_clouds
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)
 _CLASSES: dict[str, Any] = {

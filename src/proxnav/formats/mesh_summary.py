@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Literal
 
 from proxnav.arrays import Array
-from proxnav.geometry.mesh_io import declared_units, read_mesh
+from proxnav.formats.mesh_io import declared_units, read_mesh
 from proxnav.geometry.mesh_repair import mend_and_report
 
 

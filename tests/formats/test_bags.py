@@ -9,12 +9,12 @@ from rosbags.highlevel import AnyReader
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
 import proxnav
+from proxnav.formats.bag_reading import open_bag
+from proxnav.formats.bag_writing import BagWriter
+from proxnav.formats.conversion import TYPES
 from proxnav.messages import Cloud, Message, Odometry, topics
+from proxnav.messages.frames import CLOCK
 from proxnav.runtime import bag_writing
-from proxnav.runtime.bag_reading import open_bag
-from proxnav.runtime.bag_writing import BagWriter
-from proxnav.runtime.conversion import TYPES
-from proxnav.runtime.frames import CLOCK
 
 KIND = "sensor_msgs/msg/PointCloud2"
 SCENARIO = {"sensors.lidar.mounting.position_m": [1.0, 2.0, 3.0]}

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from proxnav.formats.polygons import check_facet_count, mesh_from_polygons
+from proxnav.formats.text_rows import Rows, content_lines, line_error, quote
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.polygons import check_facet_count, mesh_from_polygons
-from proxnav.geometry.text_rows import Rows, content_lines, line_error, quote
 
 _IGNORED_STATEMENTS = re.compile(
     "v[tnpc]|[gosplr]|mg|mtllib|usemtl|maplib|usemap|lod|bevel|[cd]_interp|(shadow|trace)_obj"

@@ -1,10 +1,12 @@
 """`clock`, `tf` and `tf_static`: what runners publish on the components' behalf."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from proxnav.geometry.pose import Pose
 from proxnav.messages import Message, Odometry, Transform, Transforms
 from proxnav.messages.topics import Topic
-from proxnav.scenarios.base import Scenario
 
 CLOCK = Topic("clock", Message)
 TF = Topic("tf", Transforms)
@@ -20,10 +22,10 @@ def moving_frame(message: Message) -> Transforms | None:
     )
 
 
-def fixed_frames(scenario: Scenario) -> Transforms:
-    """The scenario's mountings."""
-    mountings = scenario.mountings().items()
-    return Transforms(0, "", tuple(Transform.of(0, "base_link", *pair) for pair in mountings))
+def fixed_frames(extrinsics: Mapping[str, Pose]) -> Transforms:
+    """From each sensor's frame in `base_link`."""
+    links = (Transform.of(0, "base_link", *pair) for pair in extrinsics.items())
+    return Transforms(0, "", tuple(links))
 
 
 def news(message: Transforms, own: Transforms) -> Transforms:

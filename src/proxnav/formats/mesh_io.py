@@ -8,15 +8,15 @@ import numpy as np
 
 from proxnav.errors import InputError
 from proxnav.files import MAX_FILE_BYTES, decode_text, read_bytes, read_text
-from proxnav.geometry import pds
+from proxnav.formats import pds
+from proxnav.formats.obj import parse_obj
+from proxnav.formats.pds import Units
+from proxnav.formats.ply import parse_ply
+from proxnav.formats.polygons import check_facet_count
+from proxnav.formats.stl import parse_stl
+from proxnav.formats.text_rows import CUT_SHORT
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.mesh_repair import mend, mend_and_report
-from proxnav.geometry.obj import parse_obj
-from proxnav.geometry.pds import Units
-from proxnav.geometry.ply import parse_ply
-from proxnav.geometry.polygons import check_facet_count
-from proxnav.geometry.stl import parse_stl
-from proxnav.geometry.text_rows import CUT_SHORT
 
 MAX_COORDINATE_M = 1e12
 
