@@ -80,10 +80,15 @@ TRANSFER = {
 
 
 def cruise(kind: str) -> Subject:
-    sights = {"deg": 0.01}
+    measurements = {"deg": 0.01}
     return Subject(
         "cruise",
-        {"sun_sensor": sights, "planet_sensor": sights, "star_tracker": {}, "imu": {"deg_s": 1e-4}},
+        {
+            "sun_sensor": measurements,
+            "planet_sensor": measurements,
+            "star_tracker": {},
+            "imu": {"deg_s": 1e-4},
+        },
         *(14, 12, 48),
         {"estimator.filter": kind, "scoring.bound": False},
         {"weak thruster": (WEAK | {"start_s": 0, "duration_s": 400 * DAY_S}, TRANSFER)},

@@ -11,8 +11,8 @@ from proxnav.component import Inbox
 from proxnav.filters.linearisation import unscented
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
+from proxnav.navigation.tumbling.measurements import Measurements
 from proxnav.navigation.tumbling.model import Motion
-from proxnav.navigation.tumbling.sights import Sights
 from proxnav.runtime.in_process import Stack, ticks
 
 POINTS, STEPS, STEP_S = 12, 100, 3.0
@@ -26,13 +26,17 @@ def ukf_steps() -> list[list[object]]:
     belief = motion.prior().extended("points", points, 0.01)
     origin = belief.mean
     camera = Pose(so3.between(np.eye(3)[0], -origin["position"]))
-    parts = [Sights.of_camera(0, camera, np.arange(POINTS), np.zeros((POINTS, 2)), 2e-4)]
-    sights = Sights.joined([*parts, Sights.of_range(0, np.zeros(3), -1, 40, 1e-3)])
-    noise = np.diag(sights.sigmas**2)
+    parts = [Measurements.of_camera(0, camera, np.arange(POINTS), np.zeros((POINTS, 2)), 2e-4)]
+    measurements = Measurements.joined(
+        [*parts, Measurements.of_range(0, np.zeros(3), -1, 40, 1e-3)]
+    )
+    noise = np.diag(measurements.sigmas**2)
 
     def expected(samples: dict) -> np.ndarray:
         now = {name: samples[name][:, None] for name in ("attitude", "position")}
-        return sights.expected(now, samples["points"], np.zeros_like(sights.ids), sights.ids)
+        return measurements.expected(
+            now, samples["points"], np.zeros_like(measurements.ids), measurements.ids
+        )
 
     def fx(x: np.ndarray, dt: float) -> np.ndarray:
         one = origin.scatter(x[None])
@@ -41,7 +45,7 @@ def ukf_steps() -> list[list[object]]:
 
     def ours() -> None:
         ahead = motion.predict(belief, 0, STEP_S, unscented)
-        ahead.update(unscented(ahead, expected).measurement(sights.values, noise))
+        ahead.update(unscented(ahead, expected).measurement(measurements.values, noise))
 
     def theirs(fx, hx):
         sigma_points = MerweScaledSigmaPoints(origin.size, np.sqrt(3 / origin.size), 2, 0)
@@ -51,7 +55,7 @@ def ukf_steps() -> list[list[object]]:
         def step() -> None:
             ukf.x, ukf.P = np.zeros(origin.size), belief.covariance
             ukf.predict()
-            ukf.update(sights.values)
+            ukf.update(measurements.values)
 
         return step
 

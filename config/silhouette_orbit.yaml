@@ -1,8 +1,8 @@
-# The circular orbit of Moon et al.: 104 pictures, half an hour apart, over one revolution.
+# The circular orbit of Moon et al.: 104 images, half an hour apart, over one revolution.
 # `proxnav show silhouette_orbit` prints every setting; docs/settings.md explains them.
 format: 1
 family: silhouette
-description: Find an asteroid's shape, spin and the orbit about it, from its limbs in pictures
+description: Find an asteroid's shape, spin and the orbit about it, from its limbs in images
 # Any longer, and the iterated EKF carries on from the batch.
 duration_s: 185400
 step_s: 1800

@@ -54,10 +54,10 @@ def test_a_batch_fit_finds_a_rotation_among_outliers():
     seen[:10] = random.normal(size=(10, 3))
     prior = Gaussian(State(r=np.eye(3)), np.eye(3))
 
-    def misfits(samples):
+    def residuals(samples):
         return (points @ samples["r"].swapaxes(1, 2) - seen).reshape(len(samples["r"]), -1) / 0.01
 
-    found = batch.fit(prior, prior.mean, misfits).belief
+    found = batch.fit(prior, prior.mean, residuals).belief
     sigmas = np.sqrt(found.covariance.diagonal())
     assert sigmas == pytest.approx(np.full(3, 0.01 / np.sqrt(2 * 90)), rel=0.25)
     assert (np.abs(so3.minus(found.mean["r"], true)) < 3 * sigmas).all()

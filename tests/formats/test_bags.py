@@ -9,12 +9,12 @@ from rosbags.highlevel import AnyReader
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
 import proxnav
+from proxnav.formats import bag_writing
 from proxnav.formats.bag_reading import open_bag
 from proxnav.formats.bag_writing import BagWriter
 from proxnav.formats.conversion import TYPES
 from proxnav.messages import Cloud, Message, Odometry, topics
 from proxnav.messages.frames import CLOCK
-from proxnav.runtime import bag_writing
 
 KIND = "sensor_msgs/msg/PointCloud2"
 SCENARIO = {"sensors.lidar.mounting.position_m": [1.0, 2.0, 3.0]}
@@ -91,7 +91,9 @@ def test_reading_holds_a_small_part_of_the_bag(tmp_path, plugin):
 
 
 def test_our_bag_holds_the_clock_and_the_frames_for_other_tools(tmp_path):
-    writer = BagWriter(tmp_path / "bag", proxnav.load_scenario("asteroid_survey", SCENARIO))
+    writer = BagWriter(
+        tmp_path / "bag", proxnav.load_scenario("asteroid_survey", SCENARIO).extrinsics()
+    )
     level, still = np.array([0.0, 0.0, 0.0, 1.0]), np.zeros(3)
     writer.write(CLOCK, Message(60 * 10**9, ""))
     pose = Odometry(60 * 10**9, "world", "base_link", np.array([7.0, 8, 9]), level, still, still)
@@ -115,7 +117,7 @@ def test_our_bag_holds_the_clock_and_the_frames_for_other_tools(tmp_path):
 
 def test_a_recorder_that_is_never_closed_has_saved_all_but_its_last_moment(tmp_path, monkeypatch):
     monkeypatch.setattr(bag_writing, "_FLUSH_S", -1.0)
-    writer = BagWriter(tmp_path / "live", proxnav.load_scenario("asteroid_survey"))
+    writer = BagWriter(tmp_path / "live", proxnav.load_scenario("asteroid_survey").extrinsics())
     for stamp in range(4):
         writer.write(CLOCK, Message(stamp, ""))
         writer.write(topics.LIDAR, Cloud(stamp, "lidar", np.ones((1, 3))))

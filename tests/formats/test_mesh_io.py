@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from proxnav.errors import InputError
+from proxnav.formats import mesh_io, polygons
 from proxnav.formats.mesh_io import declared_units, load_body, read_mesh
 from proxnav.formats.ply import read_points, write_ply
-from proxnav.geometry import mesh_io, polygons
 from proxnav.geometry.mesh_repair import find_defects
 from proxnav.geometry.raycast import import_open3d
 

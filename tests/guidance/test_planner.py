@@ -4,8 +4,8 @@ import pytest
 import proxnav
 from proxnav.component import Inbox
 from proxnav.guidance import views
-from proxnav.guidance.allowance import Allowance
 from proxnav.guidance.planner import Planner, PlannerSettings
+from proxnav.guidance.propellant_budget import PropellantBudget
 from proxnav.mapping.view_sphere import ViewSphere
 from proxnav.messages import NANOSECONDS, Odometry, Table, topics
 
@@ -94,12 +94,12 @@ def test_thrust_that_a_slow_imu_has_not_yet_felt_is_allowed_for(small_survey):
     assert metrics["nees"]["mean"] < 15 and "estimator" not in metrics["counts"]
 
 
-def test_a_tight_allowance_buys_a_cheaper_leg():
-    def speed_change(allowance):
+def test_a_tight_budget_buys_a_cheaper_leg():
+    def speed_change(budget):
         settings = PlannerSettings(kappa=0.1)
-        leg = plan(Planner(settings, 1000, 3e-3, 60 * NANOSECONDS, allowance))[topics.PLAN]
+        leg = plan(Planner(settings, 1000, 3e-3, 60 * NANOSECONDS, budget))[topics.PLAN]
         velocities = np.vstack([STILL, leg.stacked("vx", "vy", "vz")])
         return np.linalg.norm(np.diff(velocities, axis=0), axis=1).sum()
 
-    assert speed_change(Allowance(0.05, 3000, 318)) < 0.6 * speed_change(None)
-    assert speed_change(Allowance(100, 3000, 318)) == speed_change(None)
+    assert speed_change(PropellantBudget(0.05, 3000, 318)) < 0.6 * speed_change(None)
+    assert speed_change(PropellantBudget(100, 3000, 318)) == speed_change(None)

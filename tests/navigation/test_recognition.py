@@ -12,7 +12,7 @@ from proxnav.geometry import so3
 from proxnav.geometry.icosphere import hull, icosphere
 from proxnav.guidance.inspection import InspectionPlanner, InspectionSettings, Limits
 from proxnav.messages import Odometry, Table, Vector, topics
-from proxnav.navigation.recognition import lessons
+from proxnav.navigation.recognition import training_set
 from proxnav.navigation.recognition.aspect import Aspect, gist
 from proxnav.navigation.recognition.nbnn import Nbnn
 from proxnav.navigation.recognition.networks import Features, information, moves
@@ -136,15 +136,15 @@ def test_it_backs_away_while_the_lidar_is_dark(plain):
 
 def test_lessons_are_cached_and_torn_ones_are_learnt_again(plain, tmp_path, monkeypatch):
     def build():
-        lessons.lessons_of.cache_clear()
+        training_set.training_set_of.cache_clear()
         scenario = proxnav.load_scenario(
             "identify", plain | {"recogniser.learning": {"members": 2, "views": 20}}
         )
         next(node for node in scenario.nodes() if node.name == "recogniser").build()
 
-    learn, calls = lessons._learn, []
+    learn, calls = training_set._learn, []
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.setattr(lessons, "_learn", lambda *given: calls.append(1) or learn(*given))
+    monkeypatch.setattr(training_set, "_learn", lambda *given: calls.append(1) or learn(*given))
     build(), build()
     assert len(calls) == 1
     (file,) = tmp_path.glob("proxnav/*")

@@ -1,4 +1,4 @@
-"""The shape's process, the limb's partials, and the two filters on rendered pictures."""
+"""The shape's process, the limb's partials, and the two filters on rendered images."""
 
 from dataclasses import replace
 

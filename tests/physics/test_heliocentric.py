@@ -62,7 +62,7 @@ def test_light_time_and_aberration_are_erfas():
         erfa.ab(u / np.linalg.norm(u), beta, 1e9, math.sqrt(1 - beta @ beta))
         for u in (line, star[0])
     ]
-    rows = celestial.sights(celestial.ANGLE, 4, 1.0, star)
+    rows = celestial.measurements(celestial.ANGLE, 4, 1.0, star)
 
     def angle(*effects):
         return celestial.Sky(EPHEMERIS, *effects).expected(START[None], time_s, rows)[0, 0]

@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 import proxnav
 from proxnav.geometry import so3
 from proxnav.physics import hill
-from proxnav.physics.tumbling import EARTH_GM_M3_S2, Orbit, coast
+from proxnav.physics.tumbling import EARTH_GM_M3_S2, Orbit, propagate_motion
 
 INERTIA = np.array([[900.0, 40, -25], [40, 700, 60], [-25, 60, 400]])
 START = {
@@ -18,7 +18,10 @@ START = {
 
 def after(orbit, start, inertia, seconds):
     one = {name: value[None] for name, value in start.items()}
-    return {n: path[0, 0] for n, path in coast(orbit, one, inertia, np.array([0, seconds])).items()}
+    return {
+        n: path[0, 0]
+        for n, path in propagate_motion(orbit, one, inertia, np.array([0, seconds])).items()
+    }
 
 
 def test_a_free_body_keeps_its_angular_momentum():

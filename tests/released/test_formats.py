@@ -25,5 +25,5 @@ def test_a_format_1_bag_replays():
     np.testing.assert_allclose(now.estimate.position, then.estimate.position, atol=0.1)
 
 
-def test_a_format_1_exploration_loads_with_no_propellant_allowance():
+def test_a_format_1_exploration_loads_with_no_propellant_budget():
     assert proxnav.load_scenario(HERE / "explore_1.yaml").planner.propellant_kg_h is None

@@ -82,7 +82,7 @@ def _shape_figures(radii: Table, true: Array) -> dict[str, float]:
 
 
 def _convergence(scenario: SilhouetteScenario, log: Log) -> dict[str, Array]:
-    """After each iteration of the batch: the limbs' misfit, and the errors where truth is known."""
+    """After each iteration of the batch: the limbs' residual, and the errors against truth."""
     table, radii = log.last(topics.ITERATIONS), log.last(topics.RADII)
     if not (table and radii):
         return {}
@@ -129,7 +129,7 @@ def views(scenario: SilhouetteScenario, log: Log) -> dict[str, go.Figure]:
             for (name, series), colour in zip(history.items(), _COLOURS, strict=False)
         ]
         chart = go.Figure(curves).update_xaxes(title="iteration").update_yaxes(type="log")
-        figures["The batch's convergence, as it takes in more pictures"] = plots.styled(chart, 520)
+        figures["The batch's convergence, as it takes in more images"] = plots.styled(chart, 520)
     if log[topics.ESTIMATE]:
         paths = [plots.line(Track.of(log[topics.ESTIMATE]).position, "estimate", plots.INK)]
         if radii:

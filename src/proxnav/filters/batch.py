@@ -16,31 +16,34 @@ _MOST_ITERATIONS = 25
 
 
 class Fit(NamedTuple):
-    """The posterior about the best state, its robust χ², and each measurement's misfit."""
+    """The posterior about the best state, its robust χ², and each measurement's residual."""
 
     belief: Gaussian
     cost: float
-    misfits: Array
+    residuals: Array
 
 
-def fit(prior: Gaussian, start: State, misfits: Function) -> Fit:
-    """Levenberg-Marquardt with Cauchy's loss. `misfits` are in units of their own σ."""
+def fit(prior: Gaussian, start: State, residuals: Function) -> Fit:
+    """Levenberg-Marquardt with Cauchy's loss. `residuals` are in units of their own σ."""
     root = square_root(prior.covariance)
     whiten, identity = np.linalg.inv(root), np.eye(start.size)
     probes = np.vstack([np.zeros(start.size), _DIFFERENCE_SIGMAS * root.T])
 
     def cost(state: State, width: float) -> float:
-        misfit, offset = misfits(state.scatter(probes[:1]))[0], whiten @ state.minus(prior.mean)
-        return float(width**2 * np.log1p((misfit / width) ** 2).sum() + offset @ offset)
+        residual, offset = residuals(state.scatter(probes[:1]))[0], whiten @ state.minus(prior.mean)
+        return float(width**2 * np.log1p((residual / width) ** 2).sum() + offset @ offset)
 
     state, damping = start, 0.0
     for _ in range(_MOST_ITERATIONS):
-        values = misfits(state.scatter(probes))
-        misfit, slopes = values[0], (values[1:] - values[0]) / _DIFFERENCE_SIGMAS
-        width = max(_OUTLIER_SIGMAS, 3.0 * float(np.median(np.abs(misfit))))
-        weighted = slopes / (1.0 + (misfit / width) ** 2)
+        values = residuals(state.scatter(probes))
+        residual, slopes = values[0], (values[1:] - values[0]) / _DIFFERENCE_SIGMAS
+        width = max(_OUTLIER_SIGMAS, 3.0 * float(np.median(np.abs(residual))))
+        weighted = slopes / (1.0 + (residual / width) ** 2)
         hessian = weighted @ slopes.T + identity
-        gradient, before = weighted @ misfit + whiten @ state.minus(prior.mean), cost(state, width)
+        gradient, before = (
+            weighted @ residual + whiten @ state.minus(prior.mean),
+            cost(state, width),
+        )
         while True:
             step = np.linalg.solve(hessian + damping * identity, -gradient)
             trial = state.plus(root @ step)
@@ -52,4 +55,4 @@ def fit(prior: Gaussian, start: State, misfits: Function) -> Fit:
         if step @ hessian @ step < 0.1:
             break
     covariance = root @ np.linalg.inv(hessian) @ root.T
-    return Fit(Gaussian(state, covariance), cost(state, _OUTLIER_SIGMAS), misfit)
+    return Fit(Gaussian(state, covariance), cost(state, _OUTLIER_SIGMAS), residual)

@@ -73,7 +73,7 @@ class Gaussian:
         """The same spread about `mean ⊞ delta`."""
         return Gaussian(self.mean.plus(delta), self.project(self.mean.transport(delta)))
 
-    def widened(self, **variances: Array | float) -> "Gaussian":
+    def inflated(self, **variances: Array | float) -> "Gaussian":
         return Gaussian(self.mean, self.covariance + self.mean.diagonal(**variances))
 
     def nis(self, measurement: Measurement) -> float:

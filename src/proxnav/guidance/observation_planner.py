@@ -72,7 +72,7 @@ class ObservationPlanner(Component):
             covariance = table.stacked("x", "y", "z", "vx", "vy", "vz")
             self._look, self._goal = self._choose(state, covariance, time_s, attitude)
             chosen = [*self._look]
-        # The next sights are taken a step from now.
+        # The next measurements are taken a step from now.
         directions = self._sky.directions(
             state[:3] + state[3:] * self._step_s, time_s + self._step_s
         )[0]

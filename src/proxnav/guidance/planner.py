@@ -10,8 +10,8 @@ from pydantic import Field, WrapValidator, model_validator
 from proxnav.arrays import Array
 from proxnav.component import Component, Inbox, Outbox
 from proxnav.guidance import views
-from proxnav.guidance.allowance import Allowance
 from proxnav.guidance.legs import INTERVALS, Leg, Situation, optimal_leg, safe_leg
+from proxnav.guidance.propellant_budget import PropellantBudget
 from proxnav.guidance.views import Views
 from proxnav.health import is_lost
 from proxnav.messages import NANOSECONDS, Odometry, Table, topics
@@ -31,7 +31,7 @@ _RETREAT = 1.2, 1.5
 """While lost, in view radii: the least and the most that it climbs to. It adds 3σ to the least."""
 _GEODESICS_SHOWN = 30
 _PACES = 1.0, 0.75, 0.5
-"""Shares of the sweep rate, tried in turn until some leg is within the propellant allowance."""
+"""Shares of the sweep rate, tried in turn until some leg is within the propellant budget."""
 
 
 def _one_message(value: Any, check: Any) -> Any:
@@ -59,7 +59,7 @@ class PlannerSettings(Settings):
     sweep_rate_deg_s: Positive = 0.014
     """How fast the view moves over the body. Propellant goes with its square."""
     propellant_kg_h: Positive | None = None
-    """The allowance. Legs that would run over three hours ahead of it are passed over."""
+    """The budget. Legs that would run over three hours ahead of it are passed over."""
     optimised_paths: Whole = Field(4, ge=1, le=50)
     """How many of the best geodesics are turned into thrust trajectories."""
     turn_penalty: NonNegative = 1.0
@@ -102,9 +102,9 @@ class Planner(Component):
         view_radius: float,
         max_acceleration: float,
         step: int,
-        allowance: Allowance | None = None,
+        budget: PropellantBudget | None = None,
     ) -> None:
-        self._allowance = allowance
+        self._budget = budget
         self._settings, self._radius, self._step = settings, view_radius, step
         self._max_acceleration = _THRUST_SHARE * max_acceleration
         self._views: Views | None = None
@@ -116,8 +116,8 @@ class Planner(Component):
         self._shown: tuple[list[Array], ...] = ()
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
-        if self._allowance:
-            self._allowance.account(stamp, inbox[topics.FORCE])
+        if self._budget:
+            self._budget.account(stamp, inbox[topics.FORCE])
         for table in filter(len, inbox[topics.VIEWS]):
             self._views = Views.of(table)
         for table in filter(len, inbox[topics.GRAVITY]):
@@ -204,11 +204,11 @@ class Planner(Component):
     def _affordable(
         self, situation: Situation, spin: Spin, goals: list[int], guides: Array
     ) -> list[Route]:
-        """The best few routes within the allowance, or if there is none, the least beyond it."""
+        """The best few routes within the budget, or if there is none, the least beyond it."""
 
         def excess(route: Route) -> float:
-            allowance = self._allowance
-            return allowance.excess(situation, route.guide, route.duration) if allowance else 0.0
+            budget = self._budget
+            return budget.excess(situation, route.guide, route.duration) if budget else 0.0
 
         count, pairs = self._settings.optimised_paths, list(zip(goals, guides, strict=True))
         for pace in _PACES:

@@ -36,20 +36,20 @@ class Ground:
         """Planes through the points within `radius_m`. Each point comes with its LIDAR's place."""
         spacing_m = max(resolution_m, radius_m / _POINTS_A_RADIUS)
         kept = one_a_voxel(points, spacing_m)
-        points, sights = points[kept], seen_from[kept] - points[kept]
+        points, measurements = points[kept], seen_from[kept] - points[kept]
         centres, cell_of = voxel_means(points, radius_m / CELLS_A_RADIUS)
         tree = cKDTree(points, balanced_tree=False)
 
         rows, columns = np.triu_indices(3)
-        terms = [np.ones(len(points)), points, sights, points[:, rows] * points[:, columns]]
+        terms = [np.ones(len(points)), points, measurements, points[:, rows] * points[:, columns]]
         sums = _sums_around(centres, tree, radius_m, np.column_stack(terms))
         enough = sums[:, 0] >= _FEWEST_POINTS
         counts = sums[enough, 0]
-        means, sights, products = np.split(sums[enough, 1:] / counts[:, None], [3, 6], axis=1)
+        means, measurements, products = np.split(sums[enough, 1:] / counts[:, None], [3, 6], axis=1)
         covariances = np.empty((len(counts), 3, 3))
         covariances[:, rows, columns] = covariances[:, columns, rows] = products
         normals, roughness = planes_of(covariances - means[:, :, None] * means[:, None])
-        normals[np.einsum("ni,ni->n", normals, sights) < 0] *= -1
+        normals[np.einsum("ni,ni->n", normals, measurements) < 0] *= -1
         areas = np.pi * radius_m**2 * np.bincount(cell_of)[enough] / counts
         return cls(centres[enough], normals, roughness, areas, tree, spacing_m)
 

@@ -20,7 +20,7 @@ from proxnav.physics.surface_gravity import surface_gravity
 from proxnav.settings import Fraction, NonNegative, Number, Positive, Settings
 
 _NEIGHBOUR_CELLS = 1.6
-_UNSEEN_DOUBT_DEG = 12.0
+_UNSEEN_UNCERTAINTY_DEG = 12.0
 _PROBES, _WIDEST_GAP_SPACINGS = 24, 1.25
 
 
@@ -38,7 +38,7 @@ class SiteSettings(Settings):
     min_area_m2: NonNegative = 100.0
     """A patch is offered only if this much of it beats the roughness limit by twice the margin."""
     slope_margin_deg: NonNegative = 0.7
-    """By how much the map must beat the slope limit. It widens while the shape is uncertain."""
+    """By how much the map must beat the slope limit. It inflates while the shape is uncertain."""
     roughness_margin_fraction: Fraction = 0.12
     """By what share the map must beat the roughness limit, since its points miss some relief."""
 
@@ -73,7 +73,7 @@ def find_sites(
     slopes = np.full(len(centres), np.inf)
     up = -surface_gravity(shape.mesh, gm_m3_s2, spin_rad_s, centres[safe])
     slopes[safe] = np.degrees(angles_between(ground.normals[safe], up))
-    safe &= slopes <= limits.max_slope_deg - limits.slope_margin_deg - _doubt_deg(shape)
+    safe &= slopes <= limits.max_slope_deg - limits.slope_margin_deg - _uncertainty_deg(shape)
     safe[safe] = _wholly_seen(ground, safe, limits.lander_radius_m)
 
     # A small patch that only just passes is mostly the luck of where the map's points fell.
@@ -98,14 +98,14 @@ def find_sites(
     return sorted(sites, key=lambda site: -site.clearance_m)
 
 
-def _doubt_deg(shape: ShapeModel) -> float:
+def _uncertainty_deg(shape: ShapeModel) -> float:
     """About how far off the shape's gravity may point.
 
     The origin is the centre of mass, so a centroid elsewhere shows mass that the shape misplaces.
     """
     radius = np.cbrt(3 * shape.mesh.volume / (4 * np.pi))
     off_centre = np.degrees(np.arctan2(np.linalg.norm(shape.mesh.centroid), radius))
-    return float(off_centre) + _UNSEEN_DOUBT_DEG * (1 - shape.seen_fraction)
+    return float(off_centre) + _UNSEEN_UNCERTAINTY_DEG * (1 - shape.seen_fraction)
 
 
 def _neighbours(centres: Array, distance: float) -> csr_array:

@@ -107,7 +107,7 @@ HEALTH = Topic("nav/health", Table)
 """What the health monitor makes of each sensor and of navigation: docs/faults.md has its fields."""
 ITERATIONS = Topic("nav/iterations", Table, latched=True)
 """`misfit points time x y z wx wy wz radius_0 …`: the batch after each iteration. The RMS of the
-limbs' misfit, the last picture's time and position, the spin in `world`, and the nodes' radii."""
+limbs' residual, the last image's time and position, the spin in `world`, and the nodes' radii."""
 STATE_COVARIANCE = Topic("nav/state_covariance", Table, latched=True)
 """`x y z vx vy vz tilt_x tilt_y spin bulge radius_0 …`: the rows of the whole covariance."""
 IDENTITY = Topic("nav/identity", Table)

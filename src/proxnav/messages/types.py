@@ -97,7 +97,7 @@ class Cloud(Message):
 
 @dataclass(frozen=True, eq=False)
 class Image(Message):
-    """`sensor_msgs/Image`: rows of grey levels, in uint8 or uint16. No rows: no picture."""
+    """`sensor_msgs/Image`: rows of grey levels, in uint8 or uint16. No rows: no image."""
 
     pixels: np.ndarray
 

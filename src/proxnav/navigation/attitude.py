@@ -15,8 +15,8 @@ from proxnav.filters.state import Samples
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.messages import NANOSECONDS, Attitude, Imu, Message, Odometry, Vector, topics
-from proxnav.navigation.health.thrust import DOUBTED_FRACTION
-from proxnav.navigation.intake import is_sound
+from proxnav.navigation.fdir.thrust import SUSPECT_FRACTION
+from proxnav.navigation.input_checks import is_sound
 from proxnav.navigation.sequential import SequentialEstimator
 from proxnav.physics.tumbling import Orbit, turn
 
@@ -70,7 +70,7 @@ class AttitudeEstimator(SequentialEstimator):
         self._first = self._now = self._began = self._gyro_stamp = stamp
         self._torque: Array | None = None
         self._fraction = self._known.torque_sigma_fraction
-        self._refusals = {"imu": 0, "star_tracker": 0}
+        self._rejections = {"imu": 0, "star_tracker": 0}
 
     def take(self, topic: AnyTopic, message: Message) -> None:
         known = self._known
@@ -141,14 +141,14 @@ class AttitudeEstimator(SequentialEstimator):
             miss, belief.mean.columns(**dict.fromkeys(blocks, np.eye(3))), noise
         )
         nis = belief.nis(measurement)
-        self._refusals[sensor] = 0 if nis < _GATE else self._refusals[sensor] + 1
+        self._rejections[sensor] = 0 if nis < _GATE else self._rejections[sensor] + 1
         self.note(sensor, nis, 3, nis < _GATE)
-        if self._refusals[sensor] >= _PATIENCE and not self.health.guards(sensor):
-            self.counts[f"filter widened to agree with {sensor}"] += 1
+        if self._rejections[sensor] >= _PATIENCE and not self.health.guards(sensor):
+            self.counts[f"filter inflated to agree with {sensor}"] += 1
             self._doubt_torque()
             turned = miss @ miss * (NANOSECONDS / self._known.step) ** (2 * (block == "attitude"))
-            belief = belief.widened(**{"rate": turned, block: miss @ miss})
-        elif self._refusals[sensor]:
+            belief = belief.inflated(**{"rate": turned, block: miss @ miss})
+        elif self._rejections[sensor]:
             self.counts[f"{sensor} contradicts the filter"] += 1
             return
         self._belief = belief.update(measurement)
@@ -156,5 +156,5 @@ class AttitudeEstimator(SequentialEstimator):
     def _doubt_torque(self) -> None:
         firm = _FIRM_SHARE * self._known.max_torque
         if self._torque is not None and np.abs(self._torque).max() > firm:
-            self.health.doubt_thrusters()
-            self._fraction = max(self._fraction, DOUBTED_FRACTION)
+            self.health.suspect_thrusters()
+            self._fraction = max(self._fraction, SUSPECT_FRACTION)

@@ -19,21 +19,21 @@ from proxnav.filters.state import Samples
 from proxnav.geometry import so3, so3_batch
 from proxnav.geometry.pose import Pose
 from proxnav.messages import NANOSECONDS, Attitude, Imu, Message, Odometry, Table, topics
-from proxnav.navigation.intake import is_sound, readings
+from proxnav.navigation.input_checks import is_sound, readings
 from proxnav.navigation.sequential import SequentialEstimator
 from proxnav.physics.celestial import SIGMA, VALUE, Sky
+from proxnav.physics.celestial_tables import LAYOUTS, measurements_of
 from proxnav.physics.heliocentric import Flight
 from proxnav.physics.rocket import mass_after
-from proxnav.physics.sight_tables import LAYOUTS, sights_of
 from proxnav.settings import Settings, Whole
 
 _UNLIKELY = 1e-7
 """A sensor's readings are refused if they are less likely than this."""
-_PATIENCE, _MOST_WIDENINGS = 4, 6
-"""After so many steps in a row with all sights refused, the filter is taken to be wrong,
-and its variance is widened tenfold. No widening mends sights that disagree with each other."""
+_PATIENCE, _MOST_INFLATIONS = 4, 6
+"""After so many steps with all refused, the filter is taken to be wrong,
+and its variance is inflated tenfold. That cannot mend measurements that disagree."""
 _BURN_DOUBT_SHARE = 0.5
-"""The σ of a burn's size, as a share of it, once the sights after it have been refused."""
+"""The σ of a burn's size, as a share of it, once the measurements after it have been refused."""
 _STILL_SIGMAS = 5.0
 _CONING_SHARE, _MOST_TURN_SIGMA_RAD = 0.3, 0.5
 """A mean rate does not quite give the turn of a slew. The error goes with the turn's square."""
@@ -98,9 +98,9 @@ class CruiseEstimator(SequentialEstimator):
         self.may_see_nothing = known.narrow_sensors
 
     @classmethod
-    def needing(cls, sights: Iterable[AnyTopic]) -> type["CruiseEstimator"]:
+    def needing(cls, measurements: Iterable[AnyTopic]) -> type["CruiseEstimator"]:
         """The same node, which can do without the other kinds of sight."""
-        inputs = tuple(sights) or cls.inputs
+        inputs = tuple(measurements) or cls.inputs
         others = tuple(topic for topic in cls.inputs if topic not in inputs)
         return type(
             cls.__name__,
@@ -111,13 +111,13 @@ class CruiseEstimator(SequentialEstimator):
     def begin(self, stamp: int) -> None:
         settings, known = self._settings, self._known
         self._filter = new_filter(settings.filter, known.guess, settings.particles, self._random)
-        self._first, self._time_s, self._mass, self._refusals = stamp, 0.0, known.mass, 0
+        self._first, self._time_s, self._mass, self._rejections = stamp, 0.0, known.mass, 0
         self._rate: Array = np.zeros(3)
         self._gyro_s = -math.inf
         self._burns: list[tuple[float, Array]] = []
         self._unchecked: list[tuple[float, Array]] = []
         self._star: Array | None = None
-        self._sights: dict[str, list[Array]] = {}
+        self._measurements: dict[str, list[Array]] = {}
 
     def take(self, topic: AnyTopic, message: Message) -> None:
         time_s = (message.stamp - self._first) / NANOSECONDS
@@ -142,13 +142,13 @@ class CruiseEstimator(SequentialEstimator):
 
     def _keep(self, topic: AnyTopic, table: Table) -> None:
         key = next(key for key in LAYOUTS if key == topic)
-        rows = sights_of(key, readings(table, LAYOUTS[key][1], topic, self.counts))
+        rows = measurements_of(key, readings(table, LAYOUTS[key][1], topic, self.counts))
         if len(rows) < len(table):
             self.counts[f"{topic.name}: a row has no known body or no sigma"] += len(table) - len(
                 rows
             )
         if len(rows):
-            self._sights.setdefault(topic.name.partition("/")[0], []).append(rows)
+            self._measurements.setdefault(topic.name.partition("/")[0], []).append(rows)
 
     def report(self, stamp: int) -> Outbox:
         self._advance((stamp - self._first) / NANOSECONDS)
@@ -198,43 +198,48 @@ class CruiseEstimator(SequentialEstimator):
         self._time_s, self._mass = start_s + dt, mass_after(mass, size, known.specific_impulse)
 
     def _correct(self) -> None:
-        star, self._star, sights, self._sights = self._star, None, self._sights, {}
-        if star is None and not sights:
+        star, self._star, measurements, self._measurements = (
+            self._star,
+            None,
+            self._measurements,
+            {},
+        )
+        if star is None and not measurements:
             return
         rows = np.concatenate(
-            [np.empty((0, 7)), *(part for own in sights.values() for part in own)]
+            [np.empty((0, 7)), *(part for own in measurements.values() for part in own)]
         )
-        sizes = {name: sum(map(len, own)) for name, own in sights.items()}
+        sizes = {name: sum(map(len, own)) for name, own in measurements.items()}
         noise = np.diag(np.append(self._known.noise_scale * rows[:, SIGMA], np.zeros(3)) ** 2)
         noise[-3:, -3:], sizes["star_tracker"] = self._known.star_covariance, 3 * (star is not None)
         reference = self._filter.belief.mean["attitude"] if star is None else star
 
-        def misfits(samples: Samples) -> Array:
+        def residuals(samples: Samples) -> Array:
             expected = self._known.sky.expected(samples["orbit"], self._time_s, rows)
             return np.hstack(
                 [expected - rows[:, VALUE], so3_batch.minus(samples["attitude"], reference)]
             )
 
-        whole, tests = self._test(misfits, noise, sizes)
+        whole, tests = self._test(residuals, noise, sizes)
         if self._unchecked and len(rows):
             if not all(test.passed for test in tests if test.sensor != "star_tracker"):
-                self._doubt_burns(lambda: self._test(misfits, noise, sizes)[0])
-                whole, tests = self._test(misfits, noise, sizes)
+                self._doubt_burns(lambda: self._test(residuals, noise, sizes)[0])
+                whole, tests = self._test(residuals, noise, sizes)
             self._unchecked = []
         kept = self._gate(tests, len(noise))
         if kept.any():
-            self._filter.update(lambda samples: misfits(samples)[:, kept], whole.rows(kept))
+            self._filter.update(lambda samples: residuals(samples)[:, kept], whole.rows(kept))
         if len(rows):
-            blamed = kept[:-3].any() or all(map(self.health.guards, sights))
-            self._refusals = 0 if blamed else self._refusals + 1
-        orbit = bool(len(rows)) and 0 <= self._refusals - _PATIENCE < _MOST_WIDENINGS
-        astray = star is not None and not kept[-1]
-        self._doubt(orbit, astray and not (self._is_still and self.health.guards("star_tracker")))
+            blamed = kept[:-3].any() or all(map(self.health.guards, measurements))
+            self._rejections = 0 if blamed else self._rejections + 1
+        orbit = bool(len(rows)) and 0 <= self._rejections - _PATIENCE < _MOST_INFLATIONS
+        diverged = star is not None and not kept[-1]
+        self._doubt(orbit, diverged and not (self._is_still and self.health.guards("star_tracker")))
 
     def _test(
-        self, misfits: Function, noise: Array, sizes: dict[str, int]
+        self, residuals: Function, noise: Array, sizes: dict[str, int]
     ) -> tuple[Measurement, list[_Test]]:
-        whole = self._filter.line(misfits).measurement(np.zeros(len(noise)), noise)
+        whole = self._filter.line(residuals).measurement(np.zeros(len(noise)), noise)
         spread, tests, first = self._filter.belief.project(whole.jacobian) + whole.noise, [], 0
         for sensor, size in sizes.items():
             if size:
@@ -268,12 +273,12 @@ class CruiseEstimator(SequentialEstimator):
         return slow and self._gyro_s >= self._time_s
 
     def _doubt_burns(self, measure: Callable[[], Measurement]) -> None:
-        """The first sights after a burn are refused: allow that it was not of the size asked.
+        """The first measurements after a burn are refused: allow that it was not of the size asked.
 
         The miss is too large for one linear update, so the mean is first moved most of the way.
         """
-        self.health.doubt_thrusters()
-        self.counts["burn doubted: the sights after it disagree"] += 1
+        self.health.suspect_thrusters()
+        self.counts["burn doubted: the measurements after it disagree"] += 1
         effects, orbit = np.zeros((len(self._unchecked), 9)), self._filter.belief.mean["orbit"]
         for effect, (time_s, burn) in zip(effects, self._unchecked, strict=True):
             before = orbit - np.append(orbit[3:] * (self._time_s - time_s), np.zeros(3))
@@ -290,9 +295,9 @@ class CruiseEstimator(SequentialEstimator):
         self._filter.predict(lambda own: {"orbit": own["orbit"] + shift}, effects.T @ effects)
 
     def _doubt(self, orbit: bool, attitude: bool) -> None:
-        """Widen the belief, so that readings that go on agreeing with each other are let in."""
+        """Inflate the belief, so that readings that go on agreeing with each other are let in."""
         if orbit:
-            self.counts["filter widened to agree with the sights"] += 1
+            self.counts["filter inflated to agree with the measurements"] += 1
         if orbit or attitude:
             noise = np.zeros((9, 9))
             noise[:6, :6] = orbit * 9 * np.diag(self._filter.belief.marginal("orbit").diagonal())

@@ -12,9 +12,9 @@ from proxnav.filters.noise import white_acceleration
 from proxnav.filters.state import State
 from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS
-from proxnav.navigation.health.thrust import DOUBTED_FRACTION
-from proxnav.navigation.inertial import attitude_measurement
-from proxnav.navigation.knowledge import Knowledge
+from proxnav.navigation.fdir.thrust import SUSPECT_FRACTION
+from proxnav.navigation.slam.inertial import attitude_measurement
+from proxnav.navigation.slam.settings import Knowledge
 from proxnav.physics import rigid_body
 
 _FIRST_RATE_SIGMA = np.radians(0.001)
@@ -33,7 +33,7 @@ class RateFilter:
 
     def doubt_torque(self) -> None:
         """From now on, a command says little of the torque's size."""
-        self._fraction = max(self._fraction, DOUBTED_FRACTION)
+        self._fraction = max(self._fraction, SUSPECT_FRACTION)
 
     def initial_belief(self) -> Gaussian:
         mean = State(attitude=self._known.world_from_body.rotation, rate=self._known.rate)
@@ -58,10 +58,10 @@ class RateFilter:
         nis = belief.nis(measurement)
         miss = measurement.innovation @ measurement.innovation
         if nis > _UNEXPLAINED_NIS:
-            belief = belief.widened(attitude=miss, rate=miss / self._step_s**2)
+            belief = belief.inflated(attitude=miss, rate=miss / self._step_s**2)
         belief = belief.update(measurement)
         if miss > _LARGE_MISS_RAD**2:
-            belief = belief.widened(rate=(miss / self._step_s) ** 2)
+            belief = belief.inflated(rate=(miss / self._step_s) ** 2)
         return belief, nis
 
     def feel_gyro(

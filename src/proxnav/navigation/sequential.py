@@ -7,9 +7,9 @@ from typing import ClassVar
 from proxnav.component import AnyTopic, Component, Inbox, Outbox
 from proxnav.geometry.pose import Pose
 from proxnav.messages import Message, Table, topics
-from proxnav.navigation.health.agreement import is_gross
-from proxnav.navigation.health.monitor import HealthMonitor
-from proxnav.navigation.intake import Mountings
+from proxnav.navigation.fdir.agreement import is_gross
+from proxnav.navigation.fdir.monitor import HealthMonitor
+from proxnav.navigation.input_checks import Mountings
 
 _LONGEST_GAP_STEPS = 100_000
 """A longer silence is a clock that has been set, not a flight to coast through."""

@@ -16,7 +16,7 @@ ANGLE, CHORD, DOPPLER = range(3)
 VALUE, SIGMA = 5, 6
 
 
-def sights(
+def measurements(
     kind: int, bodies: np.ndarray | int, sigmas: Array | float, stars: Array | None = None
 ) -> Array:
     """With no values yet."""

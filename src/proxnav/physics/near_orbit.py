@@ -29,7 +29,7 @@ class NearField:
         still = Spin(np.eye(3), np.zeros(3))
         return cls(Harmonics(gm, 1.0, np.ones((1, 1)), np.zeros((1, 1))), still, push)
 
-    def coast(self, start: Array, start_s: float, times_s: Array) -> tuple[Array, Array]:
+    def propagate(self, start: Array, start_s: float, times_s: Array) -> tuple[Array, Array]:
         """Position and velocity at each time, and their 6 × 7 partials by `start` and `bulge`.
 
         The partials take the gradient of the point mass alone, and leave out the spin.
@@ -38,12 +38,12 @@ class NearField:
         rest = self.bulge, field.gm_m3_s2, field.radius_m
         body = np.ascontiguousarray(spin.attitude), spin.rate @ spin.attitude
         times = np.append(start_s, times_s)
-        flown = _coast(start.astype(float), times, field.unnormalised, rest, *body, self.push)
+        flown = _propagate(start.astype(float), times, field.unnormalised, rest, *body, self.push)
         return flown[:, :, 0], flown[:, :, 1:]
 
 
 @kernel
-def _coast(
+def _propagate(
     start: Array,
     times: Array,
     coefficients: NDArray[np.complex128],

@@ -44,7 +44,7 @@ class Orbit:
         return (self.position(time_s + dt) - self.position(time_s - dt)) / (2 * dt)
 
 
-def coast(
+def propagate_motion(
     orbit: Orbit,
     motion: dict[str, Array],
     inertia: Array,
@@ -66,7 +66,7 @@ def coast(
     # Samples of a larger state often differ from the first in nothing that moves.
     differs = (starts != starts[0]).any(axis=1) | (inertias != inertias[0]).any(axis=(1, 2))
     differs[0] = True
-    path = _coast(
+    path = _propagate(
         starts[differs],
         inertias[differs[: len(inertias)]],
         orbit.elements,
@@ -91,7 +91,7 @@ def turn(
     """Each case's `attitude` and `rate` after a held torque, and its `mean_rate` meanwhile."""
     still = dict.fromkeys(("position", "velocity"), np.zeros_like(motion["rate"]))
     times = span_s[0] + np.arange(5) * (span_s[1] - span_s[0]) / 4
-    path = coast(orbit, motion | still, inertia, times, np.append(torque, np.zeros(3)))
+    path = propagate_motion(orbit, motion | still, inertia, times, np.append(torque, np.zeros(3)))
     mean = (7 * motion["rate"] + np.array([32, 12, 32, 7]) @ path["rate"]) / 90  # Boole's rule
     return {"attitude": path["attitude"][:, -1], "rate": path["rate"][:, -1], "mean_rate": mean}
 
@@ -116,7 +116,7 @@ def on_ellipse(eccentricity: float, mean_anomaly: float) -> tuple[float, float]:
 
 
 @kernel
-def _coast(
+def _propagate(
     starts: Array,
     inertias: Array,
     elements: tuple[float, float, float, float],

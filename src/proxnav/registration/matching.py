@@ -42,7 +42,7 @@ def match(source: Scan, target: Scan, guess: Pose, thorough: bool = True) -> Mat
     """Match from a first guess of `target_from_source`; unless `thorough`, on fewer points.
 
     It starts at the finest cells, and from coarser ones only if that fails. Coarse cells reach
-    further, but on a round body they can also lead a good guess astray.
+    further, but on a round body they can also lead a good guess diverged.
     """
     if not (source.usable and target.usable):
         return _failed(guess, "too few points")
@@ -73,7 +73,7 @@ def _descend(
     found = UncertainPose(centred, fit.covariance(source.radius))
     found = found.reframed(Pose(), source.sensor_from_centre.inverse())
     unconstrained = int(np.count_nonzero(~fit.constrained))
-    matrix, roughness = found.mean.matrix(), fit.misfit / source.spacing
+    matrix, roughness = found.mean.matrix(), fit.residual / source.spacing
     return Match(matrix, found.covariance, problem, fit.overlap, unconstrained, roughness)
 
 

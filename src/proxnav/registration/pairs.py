@@ -35,7 +35,7 @@ class Sums(NamedTuple):
     it does not mistake noise for relief."""
     gradients: Array
     """A row a patch."""
-    misfit: float
+    residual: float
     """The weighted mean height."""
     agreeing: int
     """How many heights are within three sigmas, given the tolerance."""
@@ -56,7 +56,7 @@ def _sum(
     weighted, sloped = np.zeros((6, block), np.float32), np.zeros((6, block), np.float32)
     weights, slopes = np.empty(block, np.float32), np.empty(block, np.float32)
     hessian, shared, gradients = np.zeros((6, 6)), np.zeros((6, 6)), np.zeros((patch_count, 6))
-    misfit, mass, agreeing = 0.0, 0.0, 0
+    residual, mass, agreeing = 0.0, 0.0, 0
     for start in range(0, count, block):
         n = min(block, count - start)
         heights, variances = table[RESIDUAL, start:], table[VARIANCE, start:]
@@ -75,12 +75,12 @@ def _sum(
         hessian += weighted @ own.T
         shared += sloped @ other.T
         for p in range(n):
-            misfit += weights[p] * abs(heights[p])
+            residual += weights[p] * abs(heights[p])
             mass += weights[p]
             agreeing += heights[p] * heights[p] < 9.0 * (variances[p] + tolerance * tolerance)
             for i in range(6):
                 gradients[patches[start + p], i] += weighted[i, p] * heights[p]
-    return hessian, shared, gradients, misfit / mass if mass else 0.0, agreeing
+    return hessian, shared, gradients, residual / mass if mass else 0.0, agreeing
 
 
 @kernel

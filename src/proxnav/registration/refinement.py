@@ -51,7 +51,7 @@ class Fit:
     """Along each direction, the share of the Hessian that is the ground and not noise."""
     gradients: Array
     """A row a patch, a column a direction."""
-    misfit: float
+    residual: float
     overlap: float
     """The share of points that found the other surface."""
     points: float
@@ -108,9 +108,9 @@ def refine(
                 return centred, None, False
             step = fit.step(None if plan is _FIRST else guess.minus(centred))
             centred = centred.plus(fit.directions @ step)
-            weights_settled = fit.misfit > 0.5 * slack - 1e-6 * source.spacing
+            weights_settled = fit.residual > 0.5 * slack - 1e-6 * source.spacing
             settled = weights_settled and math.hypot(*step) < plan.sigmas * fit.sigma
-            slack = fit.misfit
+            slack = fit.residual
             if settled:
                 break
     return centred, fit, settled
@@ -141,7 +141,7 @@ def _linearise(
         directions,
         relief,
         (forward.gradients + reverse.gradients @ turn) @ directions,
-        misfit=(forward.misfit + reverse.misfit) / 2,
+        residual=(forward.residual + reverse.residual) / 2,
         overlap=max(there.filled / there.tried, back.filled / back.tried),
         points=stride * (there.filled + back.filled) / 2,
         agreement=(forward.agreeing + reverse.agreeing) / (there.filled + back.filled),

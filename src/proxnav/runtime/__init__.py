@@ -1,1 +1,1 @@
-"""Runners that need no ROS, bags, and the run folder."""
+"""Runners that need no ROS, and the run folder."""

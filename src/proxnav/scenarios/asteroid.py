@@ -12,8 +12,8 @@ from proxnav.errors import InputError
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.mapping.mapper import Mapper, MapperSettings
-from proxnav.navigation.estimator import Estimator
-from proxnav.navigation.knowledge import EstimatorSettings, Knowledge
+from proxnav.navigation.slam.estimator import Estimator
+from proxnav.navigation.slam.settings import EstimatorSettings, Knowledge
 from proxnav.physics.rigid_body import Spin
 from proxnav.scenarios.base import Scenario
 from proxnav.settings import NonNegative, Number, Positive, Settings

@@ -108,7 +108,7 @@ class Sensors(Settings):
 
 
 class Light(Settings):
-    """How light's finite speed enters the sights."""
+    """How light's finite speed enters the measurements."""
 
     light_time: bool = True
     """A planet is seen where it was."""

@@ -6,8 +6,8 @@ from typing import Literal
 from proxnav.component import Node
 from proxnav.control.trajectory import TrajectoryController, TrajectoryControllerSettings
 from proxnav.errors import InputError
-from proxnav.guidance.allowance import Allowance
 from proxnav.guidance.planner import LEAST_VIEW_RADIUS, Planner, PlannerSettings
+from proxnav.guidance.propellant_budget import PropellantBudget
 from proxnav.mapping.exploration_mapper import ExplorationMapper, ExplorationMapperSettings
 from proxnav.scenarios.asteroid import AsteroidScenario
 from proxnav.simulation.target import body_of
@@ -38,8 +38,8 @@ class ExplorationScenario(AsteroidScenario):
 
         def planner() -> Planner:
             kg_h, limits = self.planner.propellant_kg_h, (self.view_radius, self.max_acceleration)
-            allowance = Allowance(kg_h, mass, actuators.specific_impulse_s) if kg_h else None
-            return Planner(self.planner, *limits, self.period(), allowance)
+            budget = PropellantBudget(kg_h, mass, actuators.specific_impulse_s) if kg_h else None
+            return Planner(self.planner, *limits, self.period(), budget)
 
         def controller() -> TrajectoryController:
             limits = actuators.max_force_n, actuators.specific_impulse_s

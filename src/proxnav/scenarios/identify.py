@@ -20,10 +20,10 @@ from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.shading import SunlitMesh
 from proxnav.guidance.inspection import InspectionPlanner, InspectionSettings, Limits
 from proxnav.navigation.recognition.catalogue import Catalogue, listed, scaled
-from proxnav.navigation.recognition.lessons import lessons_of
 from proxnav.navigation.recognition.recogniser import Recogniser, RecogniserSettings
-from proxnav.navigation.recognition.rehearsal import Optics
-from proxnav.navigation.standoff import StandoffEstimator, StandoffKnowledge
+from proxnav.navigation.recognition.training_set import training_set_of
+from proxnav.navigation.recognition.training_views import Optics
+from proxnav.navigation.station_keeping import StationKeepingEstimator, StationKeepingKnowledge
 from proxnav.physics.rigid_body import Spin
 from proxnav.scenarios.base import Scenario
 from proxnav.settings import Direction, NonNegative, Positive, Quaternion, Settings, Triple
@@ -165,17 +165,17 @@ class IdentifyScenario(Scenario):
             )
             return Truth(around, body, limits, start, self.random("truth"))
 
-        def estimator() -> StandoffEstimator:
+        def estimator() -> StationKeepingEstimator:
             noise, reach = self.sensors.star_tracker.noise_factor, self.catalogue.reach
             body = craft.mass_kg, np.array(craft.inertia_kg_m2)
             told = self.period(), reach, *body, noise @ noise.T, self.extrinsics()
-            return StandoffEstimator(StandoffKnowledge(*told))
+            return StationKeepingEstimator(StationKeepingKnowledge(*told))
 
         def recogniser() -> Recogniser:
             optics = Optics(lidar.pinhole, lidar.range_sigma_m, camera.pinhole, self.range_m)
             settings, catalogue = self.recogniser, self.catalogue
-            lessons = lessons_of(catalogue, optics, settings.learning)
-            return Recogniser(settings, lessons, optics, catalogue.reach, self.extrinsics())
+            training_set = training_set_of(catalogue, optics, settings.learning)
+            return Recogniser(settings, training_set, optics, catalogue.reach, self.extrinsics())
 
         def planner() -> InspectionPlanner:
             able = Limits(
@@ -201,7 +201,7 @@ class IdentifyScenario(Scenario):
             self.sensor_node("camera", CameraNode, lambda: camera.pinhole, lit, lambda: sun),
             self.sensor_node("star_tracker", StarTrackerNode),
             self.sensor_node("sun_sensor", SunFinderNode, lambda: sun),
-            self.flight_node("estimator", StandoffEstimator, estimator),
+            self.flight_node("estimator", StationKeepingEstimator, estimator),
             self.flight_node("recogniser", Recogniser, recogniser),
             self.flight_node("planner", InspectionPlanner, planner),
             self.flight_node("attitude_controller", AttitudeController, pointer),

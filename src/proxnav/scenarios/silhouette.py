@@ -1,4 +1,4 @@
-"""The family `silhouette`: shape, spin and orbit of an asteroid from the limbs in its pictures."""
+"""The family `silhouette`: shape, spin and orbit of an asteroid from the limbs in its images."""
 
 import math
 from typing import Literal, Self
@@ -155,7 +155,7 @@ class SilhouetteScenario(Scenario):
         ahead = so3.cross(so3.cross(first, last), last)
         end = np.append(radius * last, speed * math.sqrt(1 + e) * ahead / math.hypot(*ahead))
         field = NearField.of_point(self.target.gm_m3_s2, self.spacecraft.push(self._sun_at))
-        return field.coast(end, orbit.approach_s, np.linspace(orbit.approach_s, 0, 100))[0][-1]
+        return field.propagate(end, orbit.approach_s, np.linspace(orbit.approach_s, 0, 100))[0][-1]
 
     def knowledge(self) -> Knowledge:
         """All that the estimator is told. The shape stays behind."""

@@ -1,4 +1,4 @@
-"""A camera that takes pictures of the sunlit target, and the sensor that says where the Sun is."""
+"""A camera that takes images of the sunlit target, and the sensor that says where the Sun is."""
 
 import math
 from typing import Literal
@@ -22,7 +22,7 @@ _BLACK_LEVEL, _EXPOSURE = 0.02, 0.9
 
 
 class CameraSettings(SensorSettings):
-    """The camera. Its pictures are in the frame `camera_optical`."""
+    """The camera. Its images are in the frame `camera_optical`."""
 
     pixels: tuple[Pixels, Pixels] = (1024, 1024)
     """Columns and rows. Pixels are square."""
@@ -57,7 +57,7 @@ def expose(radiance: Array, settings: CameraSettings, random: np.random.Generato
 
 
 class CameraNode(Component):
-    """Pictures the true body from the true pose. `sun` is the unit vector to it, in `world`."""
+    """Images the true body from the true pose. `sun` is the unit vector to it, in `world`."""
 
     inputs = (topics.TRUTH, topics.TRUTH_TARGET)
     outputs = (topics.IMAGE, topics.CAMERA_INFO)

@@ -12,7 +12,7 @@ from proxnav.messages import NANOSECONDS, topics
 from proxnav.messages.topics import Topic
 from proxnav.physics import celestial
 from proxnav.physics.celestial import ANGLE, CHORD, DOPPLER, SIGMA, VALUE, Sky
-from proxnav.physics.sight_tables import table_of
+from proxnav.physics.celestial_tables import table_of
 from proxnav.physics.solar_system import RADII_M, stars
 from proxnav.settings import Number, Positive, Whole
 from proxnav.simulation.sensor import SensorSettings
@@ -79,7 +79,7 @@ class _Camera(Component):
 
     @abstractmethod
     def _look(self, boresight: Array, directions: Array, distances: Array) -> dict[Topic, Array]:
-        """The sights on each topic, with no values yet."""
+        """The measurements on each topic, with no values yet."""
 
     def _angles(
         self, bodies: list[int], boresight: Array, directions: Array, distances: Array
@@ -89,7 +89,7 @@ class _Camera(Component):
             near = self._stars_about(body, directions[body])
             clear = near @ directions[body] < math.cos(2 * RADII_M[body] / distances[body] + 1e-3)
             near = near[clear & (near @ boresight >= self._least_cosine)][: self._camera.stars]
-            rows.append(celestial.sights(ANGLE, body, self._camera.sigma_rad, near))
+            rows.append(celestial.measurements(ANGLE, body, self._camera.sigma_rad, near))
         return np.concatenate(rows)
 
     def _stars_about(self, body: int, direction: Array) -> Array:
@@ -117,7 +117,7 @@ class SunSensorNode(_Camera):
         shifted = np.array(seen if self._doppler_sigma else [])
         return {
             topics.SUN_ANGLES: self._angles(seen, boresight, directions, distances),
-            topics.DOPPLER: celestial.sights(DOPPLER, shifted, self._doppler_sigma or 0.0),
+            topics.DOPPLER: celestial.measurements(DOPPLER, shifted, self._doppler_sigma or 0.0),
         }
 
 
@@ -137,5 +137,5 @@ class PlanetSensorNode(_Camera):
         sigmas = celestial.chord_sigmas(settings.chord_sigma_rad, seen, distances[seen])
         return {
             topics.PLANET_ANGLES: self._angles(seen.tolist(), boresight, directions, distances),
-            topics.CHORDS: celestial.sights(CHORD, seen, sigmas),
+            topics.CHORDS: celestial.measurements(CHORD, seen, sigmas),
         }

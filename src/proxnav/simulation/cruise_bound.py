@@ -1,4 +1,4 @@
-"""The node that follows truth with the Cramér-Rao bound of the sights that were taken."""
+"""The node that follows truth with the Cramér-Rao bound of the measurements that were taken."""
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from proxnav.filters.noise import white_acceleration
 from proxnav.filters.state import Samples, State
 from proxnav.messages import NANOSECONDS, Table, topics
 from proxnav.physics.celestial import SIGMA, Sky
+from proxnav.physics.celestial_tables import LAYOUTS, measurements_of
 from proxnav.physics.heliocentric import Flight
-from proxnav.physics.sight_tables import LAYOUTS, sights_of
 from proxnav.simulation.cruise import CruiserSettings
 
 
@@ -45,7 +45,7 @@ class CruiseBound(Component):
         tables = [(topic, table) for topic in LAYOUTS for table in inbox[topic] if len(table)]
         if tables:
             rows = np.concatenate(
-                [sights_of(t, m.stacked(*LAYOUTS[t][1].split())) for t, m in tables]
+                [measurements_of(t, m.stacked(*LAYOUTS[t][1].split())) for t, m in tables]
             )
             noise = np.diag(rows[:, SIGMA] ** 2)
             self._bound.inform(

@@ -12,7 +12,7 @@ from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Component, Inbox, Outbox
 from proxnav.messages import NANOSECONDS, CameraInfo, Message, Table, Vector, topics
 from proxnav.settings import Fraction, NonNegative, Positive, Settings, Whole
-from proxnav.simulation.spoiling import Offsets, blank, shifted
+from proxnav.simulation.fault_injection import Offsets, blank, shifted
 
 THRUST = (topics.FORCE, topics.TORQUE, topics.BURN)
 _OUTLIER_SIZES = 1.0, 3.0
@@ -88,10 +88,10 @@ class FaultySensor(_Faulty):
         if not readings:
             return outbox
         self._steps += 1
-        self._sent = self._spoilt(readings) if self._fault.holds(stamp) else readings
+        self._sent = self._injected(readings) if self._fault.holds(stamp) else readings
         return outbox | self._sent
 
-    def _spoilt(self, readings: Outbox) -> Outbox:
+    def _injected(self, readings: Outbox) -> Outbox:
         fault, may_lag = self._fault, self._steps > _PUNCTUAL_MESSAGES
         match fault.kind:
             case "blackout":

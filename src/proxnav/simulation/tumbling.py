@@ -11,7 +11,7 @@ from proxnav.arrays import Array
 from proxnav.component import Component, Inbox, Outbox
 from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS, Odometry, topics
-from proxnav.physics.tumbling import EARTH_GM_M3_S2, Orbit, coast
+from proxnav.physics.tumbling import EARTH_GM_M3_S2, Orbit, propagate_motion
 from proxnav.settings import NonNegative, Number, Positive, Quaternion, Settings, Triple, Whole
 
 
@@ -124,6 +124,8 @@ class TumblingTruth(Component):
     def _fly(self, time_s: float) -> None:
         disturbance = self._random.normal(size=6) * self._sigmas / math.sqrt(time_s - self._time_s)
         one = {name: value[None] for name, value in self._state.items()}
-        end = coast(self._orbit, one, self._inertia, np.array([self._time_s, time_s]), disturbance)
+        end = propagate_motion(
+            self._orbit, one, self._inertia, np.array([self._time_s, time_s]), disturbance
+        )
         self._state, self._time_s = {name: path[0, 0] for name, path in end.items()}, time_s
         self._state["attitude"] = so3.renormalised(self._state["attitude"])

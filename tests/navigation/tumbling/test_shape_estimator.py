@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import proxnav
-from proxnav.navigation.tumbling.sights import triangulate
+from proxnav.navigation.tumbling.measurements import triangulate
 
 SPARSE = {"step_s": 30} | {
     f"sensors.{n}.period_s": 3 for n in ("camera", "range_finder", "star_tracker")

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import expit, logit, logsumexp, softmax
 
 from proxnav.arrays import Array
-from proxnav.navigation.recognition.lessons import Lessons
 from proxnav.navigation.recognition.networks import Network, information, moves
+from proxnav.navigation.recognition.training_set import TrainingSet
 
 _STRANGE_SHARE, _STRANGE_SIGMAS = 0.5, 3.5
 """A stranger looks strange from this share of sides, by about so many σ."""
@@ -18,9 +18,13 @@ _MEMBER_SIGMA, _OFFSETS = 0.5, np.linspace(-4, 4, 17)
 class Belief:
     """The last entry is for none. A stranger may be like any class, so only its oddness counts."""
 
-    def __init__(self, lessons: Lessons, network: Network, none: float) -> None:
-        self._lessons, self._network, self._none_odds = lessons, network, float(logit(none))
-        self._log = np.zeros(len(lessons.features.words))
+    def __init__(self, training_set: TrainingSet, network: Network, none: float) -> None:
+        self._training_set, self._network, self._none_odds = (
+            training_set,
+            network,
+            float(logit(none)),
+        )
+        self._log = np.zeros(len(training_set.features.words))
         self._last: tuple[Array, Array] | None = None
         self._strangeness: list[float] = []
 
@@ -31,24 +35,24 @@ class Belief:
 
     def scan(self, gist: Array, axes: Array) -> None:
         """`axes` are those of the view's `Aspect`, in a frame in which the target stands still."""
-        word, strangeness = self._lessons.vocabulary.word(gist)
-        likelihoods = self._lessons.features.first[:, word]
+        word, strangeness = self._training_set.vocabulary.word(gist)
+        likelihoods = self._training_set.features.first[:, word]
         if self._last:
             before, following = self._last
             likelihoods = following[:, moves(before, axes[:, 0]), word]
         self._log += np.log(likelihoods)
         self._strangeness.append(strangeness)
-        self._last = axes, self._lessons.features.following(word, self._network)
+        self._last = axes, self._training_set.features.following(word, self._network)
 
-    def picture(self, patches: Array, most: int) -> None:
-        self._log += self._lessons.nbnn.read(patches, softmax(self._log), most)[0]
+    def image(self, patches: Array, most: int) -> None:
+        self._log += self._training_set.nbnn.read(patches, softmax(self._log), most)[0]
 
-    def information(self, sights: Array) -> Array:
+    def information(self, measurements: Array) -> Array:
         """The bits to be expected of a view along each unit vector."""
         if self._last is None:
-            return np.zeros(len(sights))
+            return np.zeros(len(measurements))
         before, following = self._last
-        return information(softmax(self._log), following)[moves(before, sights)]
+        return information(softmax(self._log), following)[moves(before, measurements)]
 
 
 def _oddness(sigmas: list[float]) -> float:

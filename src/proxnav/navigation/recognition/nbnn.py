@@ -1,4 +1,4 @@
-"""Naive Bayes nearest neighbour on patches of a picture, read one by one (Reineking et al.)."""
+"""Naive Bayes nearest neighbour on patches of an image, read one by one (Reineking et al.)."""
 
 import math
 from dataclasses import dataclass
@@ -13,13 +13,13 @@ from proxnav.navigation.recognition.neighbours import entropy_bits, nearest_by_c
 
 _PIXELS, _POOLED, _WINDOW, _TURNS = 40, 4, 4, 8
 _CROP = 0.7
-"""The share of the reach that the picture is cut to."""
+"""The share of the reach that the image is cut to."""
 _FAINT = 0.3
 """A patch whose gradients are much weaker than this is blank."""
 
 
 def patches(grey: Array, origin: Array, rays: Array, aspect: Aspect, reach: float) -> Array:
-    """SIFT's histograms on a 4 × 4 grid of places, with the picture turned and scaled by a cloud.
+    """SIFT's histograms on a 4 × 4 grid of places, with the image turned and scaled by a cloud.
 
     `grey` runs from 0 to 1, along `rays` from `origin`, which are in the cloud's frame.
     """
@@ -37,17 +37,17 @@ def patches(grey: Array, origin: Array, rays: Array, aspect: Aspect, reach: floa
 
 @dataclass(frozen=True, eq=False)
 class Nbnn:
-    """The patches of each class, and how pictures that are not among them fare against them."""
+    """The patches of each class, and how images that are not among them fare against them."""
 
     known: Array
     trials: Array
-    """Squared distances: by true class, picture, place and class."""
+    """Squared distances: by true class, image, place and class."""
     factor: Array
     """1 / 2σ². The paper's σ takes patches to be independent; this one is fitted to the trials."""
 
     @classmethod
     def learn(cls, seen: Array) -> "Nbnn":
-        """From patches by class, member, picture and place. A quarter of the members are trials."""
+        """From patches by class, member, image and place. A quarter of the members are trials."""
         held = max(1, seen.shape[1] // 4)
         known = seen[:, held:].reshape(len(seen), -1, seen.shape[-1])
         trials = np.array(

@@ -16,9 +16,9 @@ MOVES = 33
 _BORROWED_FEATURES = 120.0
 
 
-def moves(axes: Array, sights: Array) -> Indices:
+def moves(axes: Array, measurements: Array) -> Indices:
     """From a view with these axes to lines of sight: how far, and which way from its long side."""
-    x, y, z = np.moveaxis(sights @ axes, -1, 0)
+    x, y, z = np.moveaxis(measurements @ axes, -1, 0)
     ring = np.rint(np.arccos(x.clip(-1, 1)) / _STEP).astype(int)
     return np.asarray(
         8 * ring + (ring % 4 > 0) * (np.rint(np.arctan2(z, y) / _STEP).astype(int) % 8)

@@ -13,14 +13,14 @@ from proxnav.geometry import so3
 from proxnav.geometry.icosphere import icosphere
 from proxnav.geometry.pose import Pose
 from proxnav.messages import CameraInfo, Cloud, Image, Odometry, Table, nanoseconds, topics
-from proxnav.navigation import pictures
-from proxnav.navigation.intake import Mountings
+from proxnav.navigation import images
+from proxnav.navigation.input_checks import Mountings
 from proxnav.navigation.recognition import nbnn
 from proxnav.navigation.recognition.aspect import FEWEST_POINTS, Aspect, gist, on_target
 from proxnav.navigation.recognition.belief import Belief
-from proxnav.navigation.recognition.lessons import LearningSettings, Lessons
 from proxnav.navigation.recognition.networks import Network
-from proxnav.navigation.recognition.rehearsal import Optics
+from proxnav.navigation.recognition.training_set import LearningSettings, TrainingSet
+from proxnav.navigation.recognition.training_views import Optics
 from proxnav.settings import Number, Period, Settings, Whole
 
 _SAME_SIDE_RAD = math.radians(15)
@@ -33,9 +33,9 @@ class RecogniserSettings(Settings):
     network: Network = "bn4"
     """BN1 and BN2 know nothing of moves, so with them the planner moves at random."""
     evidence: Literal["both", "lidar", "camera"] = "both"
-    """The network on clouds, NBNN on pictures, or both. Clouds turn and scale the pictures."""
+    """The network on clouds, NBNN on images, or both. Clouds turn and scale the images."""
     patches: Whole = Field(6, ge=1, le=16)
-    """How many of a picture's 16 places NBNN reads."""
+    """How many of an image's 16 places NBNN reads."""
     look_every_s: Period = 200.0
     """The time between views, which the planner has for each move."""
     confidence: Number = Field(0.95, gt=0.5, le=1)
@@ -55,15 +55,15 @@ class Recogniser(Component):
     def __init__(
         self,
         settings: RecogniserSettings,
-        lessons: Lessons,
+        training_set: TrainingSet,
         optics: Optics,
         reach: float,
         mountings: Mapping[str, Pose],
     ) -> None:
         self._settings, self._optics, self._reach = settings, optics, reach
-        self._belief = Belief(lessons, settings.network, settings.none_prior)
+        self._belief = Belief(training_set, settings.network, settings.none_prior)
         self._mountings, self._sphere = Mountings(mountings), icosphere(2).vertices
-        self._sights: list[Array] = []
+        self._measurements: list[Array] = []
         self._camera: CameraInfo | None = None
         self._looked: int | None = None
 
@@ -75,7 +75,7 @@ class Recogniser(Component):
         due = self._looked is None or not 0 <= stamp - self._looked < pause
         identity, outlook = np.empty((0, 3)), np.empty((0, 4))
         if due and not self._sure and self._look(cloud, estimate, inbox.latest(topics.IMAGE)):
-            self._looked, belief, views = stamp, self._belief.probabilities, len(self._sights)
+            self._looked, belief, views = stamp, self._belief.probabilities, len(self._measurements)
             classes = [*range(len(belief) - 1), -1]
             identity = np.column_stack([classes, belief, np.full(len(belief), views)])
             if not self._sure:
@@ -87,7 +87,9 @@ class Recogniser(Component):
 
     @property
     def _sure(self) -> bool:
-        return bool(self._sights and self._belief.probabilities.max() >= self._settings.confidence)
+        return bool(
+            self._measurements and self._belief.probabilities.max() >= self._settings.confidence
+        )
 
     def _look(self, cloud: Cloud | None, estimate: Odometry | None, image: Image | None) -> bool:
         """Returns whether there was anything to go by, new or not."""
@@ -102,10 +104,10 @@ class Recogniser(Component):
             return False
         aspect, lidar = Aspect.of(points), self._mountings.body_from(cloud.frame, "lidar")
         axes = so3.from_xyzw(estimate.attitude_xyzw) @ lidar.rotation @ aspect.axes
-        if any(sight @ axes[:, 0] > math.cos(_SAME_SIDE_RAD) for sight in self._sights):
+        if any(sight @ axes[:, 0] > math.cos(_SAME_SIDE_RAD) for sight in self._measurements):
             self.counts["a side that was seen before"] += 1
             return True
-        self._sights.append(axes[:, 0])
+        self._measurements.append(axes[:, 0])
         if self._settings.evidence != "camera":
             self._belief.scan(gist(points, aspect, self._optics.lidar.pitch, self._reach), axes)
         if self._settings.evidence != "lidar" and image and image.stamp == cloud.stamp:
@@ -113,12 +115,12 @@ class Recogniser(Component):
         return True
 
     def _read(self, image: Image, aspect: Aspect, lidar: Pose) -> None:
-        if self._camera is None or not pictures.fits(self._camera, image.pixels):
-            self.counts["no calibration fits the picture"] += 1
-        elif levels := pictures.levels(image.pixels):
+        if self._camera is None or not images.fits(self._camera, image.pixels):
+            self.counts["no calibration fits the image"] += 1
+        elif levels := images.levels(image.pixels):
             camera = lidar.inverse() @ self._mountings.body_from(image.frame, "camera_optical")
             grid = np.indices(image.pixels.shape)[::-1].reshape(2, -1).T.astype(float)
-            rays = pictures.rays(self._camera, grid) @ camera.rotation.T
+            rays = images.rays(self._camera, grid) @ camera.rotation.T
             grey = (image.pixels.ravel() - levels.sky) / np.iinfo(image.pixels.dtype).max
             seen = nbnn.patches(grey, camera.translation, rays, aspect, self._reach)
-            self._belief.picture(seen, self._settings.patches)
+            self._belief.image(seen, self._settings.patches)

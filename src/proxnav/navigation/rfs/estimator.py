@@ -12,7 +12,7 @@ from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Outbox
 from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS, Cloud, Message, Odometry, Table, topics
-from proxnav.navigation.intake import readings
+from proxnav.navigation.input_checks import readings
 from proxnav.navigation.rfs.particle_slam import ParticleSlam
 from proxnav.navigation.rfs.sensing import Frame
 from proxnav.navigation.sequential import SequentialEstimator
@@ -45,7 +45,7 @@ class RfsEstimator(SequentialEstimator):
 
     def begin(self, stamp: int) -> None:
         self._slam, self._first, self._now = self._new_slam(), stamp, stamp
-        self._doubting = False
+        self._mismatched = False
 
     def take(self, topic: AnyTopic, message: Message) -> None:
         assert isinstance(message, Table)
@@ -56,14 +56,14 @@ class RfsEstimator(SequentialEstimator):
         elif len(rows) > _MOST_READINGS:
             self.counts[f"{topic.name}: over {_MOST_READINGS:,} readings"] += 1
         elif len(rows):
-            self._coast(message.stamp)
+            self._propagate(message.stamp)
             frame = self._frame(message, rows)
             if self._is_foreign(frame):
                 self.counts["frame lacks the map's features"] += 1
                 self.health.judge("feature_sensor", math.inf, 3, False)
                 if self.health.guards("feature_sensor"):
                     return
-            evidence = self._slam.see(frame)
+            evidence = self._slam.update(frame)
             if evidence.used:
                 self.note("feature_sensor", float(evidence.nis), 3 * int(evidence.used), True)
 
@@ -72,14 +72,14 @@ class RfsEstimator(SequentialEstimator):
 
         Features turn away while frames are kept out, so from then on a majority is asked for.
         """
-        due, found = self._slam.roll_call(frame)
-        if self._doubting:
-            self._doubting = 2 * found < frame.detection * due
-            if not self._doubting and found < _WITNESSES:
+        due, found = self._slam.expected_detections(frame)
+        if self._mismatched:
+            self._mismatched = 2 * found < frame.detection * due
+            if not self._mismatched and found < _WITNESSES:
                 self.health.judge("feature_sensor", math.inf, 3, True)
         else:
-            self._doubting = due > 0 and bdtr(found, due, frame.detection) < _UNLIKELY
-        return self._doubting
+            self._mismatched = due > 0 and bdtr(found, due, frame.detection) < _UNLIKELY
+        return self._mismatched
 
     def _frame(self, table: Table, rows: np.ndarray) -> Frame:
         """A front end states its own errors, and finds its false features on the body alone."""
@@ -94,13 +94,13 @@ class RfsEstimator(SequentialEstimator):
                 return replace(frame, sigmas=stated, clutter=frame.false_count / volume)
         return frame
 
-    def _coast(self, stamp: int) -> None:
+    def _propagate(self, stamp: int) -> None:
         if stamp > self._now:
-            self._slam.coast((stamp - self._now) / NANOSECONDS)
+            self._slam.propagate((stamp - self._now) / NANOSECONDS)
             self._now = stamp
 
     def report(self, stamp: int) -> Outbox:
-        self._coast(stamp)
+        self._propagate(stamp)
         belief, n, zero = self._slam.belief(), self._mean_motion, np.zeros((3, 3))
         state, time_s = belief.mean, (stamp - self._first) / NANOSECONDS
         turn, position, attitude, velocity, rate = hill.in_world(n, time_s, state.blocks())
@@ -109,7 +109,7 @@ class RfsEstimator(SequentialEstimator):
         sweep = np.hstack([-so3.hat(state["velocity"]), so3.hat(place), zero]) / (place @ place)
         twist = np.vstack([np.hstack([so3.hat(spin), np.eye(3), zero]), sweep])
         twist = block_diag(state["attitude"].T, state["attitude"].T) @ twist
-        stated = belief.widened(position=self._lean_m**2)
+        stated = belief.inflated(position=self._lean_m**2)
         motion = position, so3.to_xyzw(attitude), velocity, rate
 
         self._points, covariances = self._slam.features(belief)

@@ -10,7 +10,7 @@ from proxnav.filters import phd
 from proxnav.filters.state import Samples
 from proxnav.navigation.rfs.sensing import Frame, born, view_of
 
-CONFIRMED, _MOST_SUPPORT, _USEFUL, _DOUBT = 8.0, 30.0, 3.0, 0.3
+CONFIRMED, _MOST_SUPPORT, _USEFUL, _UNCERTAINTY = 8.0, 30.0, 3.0, 0.3
 """Log odds: of a feature on the map, of the surest, of one fit to steer by, and lost each frame by
 one that is not on the map."""
 _NEW_FEATURES = 0.1
@@ -37,7 +37,7 @@ class Evidence(NamedTuple):
     """The sum of those associations' NIS, and their number."""
 
 
-class Roll(NamedTuple):
+class Detections(NamedTuple):
     """How many features should be in a frame, and how many of those are."""
 
     due: int
@@ -61,7 +61,7 @@ class FeatureMaps:
         self._prior["first"] = np.nan
         self.parts = self._prior[: len(self._prior) * memory].copy()
 
-    def see(
+    def update(
         self, observers: Samples, spreads: Array, frame: Frame, random: np.random.Generator
     ) -> Evidence:
         """One step of the PHD filter. Births come last, so that no reading is used twice."""
@@ -95,14 +95,16 @@ class FeatureMaps:
         self.parts = phd.reduced(everything, birth / 2, _MERGE_GATE, _MOST_COMPONENTS)
         return evidence
 
-    def roll_call(self, owner: int, observers: Samples, spreads: Array, frame: Frame) -> Roll:
+    def expected_detections(
+        self, owner: int, observers: Samples, spreads: Array, frame: Frame
+    ) -> Detections:
         """Of one map's features that were last seen and still face the sensor, those read again."""
         mine = self.features(owner)
         view, facing = view_of(mine, observers, frame)
         due = (mine["misses"] < 0.5) & (view.detection > 0) & (facing > _FACING)
         noise = np.diag(frame.sigmas**2)
         pairs = phd.pair(mine, view, frame.readings, noise, frame.clutter, spreads)
-        return Roll(int(due.sum()), int(due[np.unique(pairs.component)].sum()))
+        return Detections(int(due.sum()), int(due[np.unique(pairs.component)].sum()))
 
     def features(self, owner: int) -> np.ndarray:
         """The components that stand for features."""
@@ -132,7 +134,7 @@ class FeatureMaps:
         maps = self.parts
         if not self._memory:
             return phd.joined(maps, self._prior)
-        maps["support"] -= _DOUBT * (maps["support"] < CONFIRMED)
+        maps["support"] -= _UNCERTAINTY * (maps["support"] < CONFIRMED)
         maps["weight"] = expit(maps["support"])
         return maps
 

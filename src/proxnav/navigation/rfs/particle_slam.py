@@ -17,7 +17,7 @@ from proxnav.filters.ekf import Gaussian
 from proxnav.filters.linearisation import linearised_dynamics, tangent
 from proxnav.filters.state import Samples, State, moved
 from proxnav.geometry import so3
-from proxnav.navigation.rfs.feature_maps import Evidence, FeatureMaps, Roll
+from proxnav.navigation.rfs.feature_maps import Detections, Evidence, FeatureMaps
 from proxnav.navigation.rfs.sensing import Frame
 from proxnav.physics import hill
 from proxnav.settings import Settings, Whole
@@ -57,7 +57,7 @@ class ParticleSlam:
         self._maps = FeatureMaps(count, self._refined, *prior_map)
         self._mean_motion, self._random = mean_motion, random
 
-    def coast(self, duration_s: float) -> None:
+    def propagate(self, duration_s: float) -> None:
         """The particles lie close together, so one Jacobian serves them all."""
 
         def dynamics(samples: Samples) -> Samples:
@@ -70,18 +70,18 @@ class ParticleSlam:
         self._spreads = jacobian @ self._spreads @ jacobian.T
         self._maps.relink(np.linalg.inv(jacobian))
 
-    def roll_call(self, frame: Frame) -> Roll:
+    def expected_detections(self, frame: Frame) -> Detections:
         """By the best particle's map. Bare particles have no spread, and so call nothing."""
         best = int(self._log_weights.argmax())
         if not self._refined:
-            return Roll(0, 0)
-        return self._maps.roll_call(best, self._samples, self._spreads, frame)
+            return Detections(0, 0)
+        return self._maps.expected_detections(best, self._samples, self._spreads, frame)
 
-    def see(self, frame: Frame) -> Evidence:
+    def update(self, frame: Frame) -> Evidence:
         """Returns the evidence of the particle that was the best beforehand."""
         self._resample()
         best = self._log_weights.argmax()
-        evidence = self._maps.see(self._samples, self._spreads, frame, self._random)
+        evidence = self._maps.update(self._samples, self._spreads, frame, self._random)
         self._log_weights = particles.normalised(self._log_weights + evidence.log_likelihoods)
         if self._refined:
             gained, pull = evidence.information[..., :-1], evidence.information[..., -1:]

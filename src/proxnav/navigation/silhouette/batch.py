@@ -1,6 +1,6 @@
-"""The batch filter: the best state for all the pictures so far, by Gauss-Newton steps.
+"""The batch filter: the best state for all the images so far, by Gauss-Newton steps.
 
-The paper lowers its measurement noise from 1e8 to 1 on a schedule. Here the noise is the misfit
+The paper lowers its measurement noise from 1e8 to 1 on a schedule. Here the noise is the residual
 that the last iteration left, so it falls as fast as the fit allows and stops where it should.
 """
 
@@ -15,7 +15,7 @@ from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian
 from proxnav.filters.state import State
 from proxnav.navigation.silhouette.ground import Ground, Survey
-from proxnav.navigation.silhouette.model import MOTION, Knowledge, Model, Picture
+from proxnav.navigation.silhouette.model import MOTION, Knowledge, LimbImage, Model
 from proxnav.navigation.silhouette.shape import ShapeBasis, ellipsoid
 
 BULGE_SIGMA = 0.2
@@ -32,18 +32,18 @@ _DONE_SIGMAS = 0.3
 
 
 class Iteration(NamedTuple):
-    """The state after a step, and the misfit of the points before it."""
+    """The state after a step, and the residual of the points before it."""
 
     state: State
-    misfit: float
+    residual: float
     points: int
     time_s: float
     position: Array
-    """At that time, which is the last picture's."""
+    """At that time, which is the last image's."""
 
 
 class Batch:
-    """Keeps the limbs, and of their partials only the sum: a kilobyte or two a picture."""
+    """Keeps the limbs, and of their partials only the sum: a kilobyte or two an image."""
 
     def __init__(self, known: Knowledge, basis: ShapeBasis, semi_axes: Array) -> None:
         self._known, self._basis = known, basis
@@ -54,34 +54,34 @@ class Batch:
         self.ground = Ground.unseen(len(radii), self._relief)
         self.belief = Gaussian(self._first, self._prior(np.zeros(len(radii))))
 
-    def solve(self, pictures: Sequence[Picture], most: int) -> Iterator[Iteration]:
+    def solve(self, images: Sequence[LimbImage], most: int) -> Iterator[Iteration]:
         """Carry on from the last solution. `belief` is up to date once this has been run out."""
-        state, times_s = self.belief.mean, np.array([picture.time_s for picture in pictures])
+        state, times_s = self.belief.mean, np.array([image.time_s for image in images])
         model = Model(self._known, self._basis, state, self.ground)
-        flown = model.field.coast(state["orbit"], 0.0, times_s)
-        misfit = math.inf
+        flown = model.field.propagate(state["orbit"], 0.0, times_s)
+        residual = math.inf
         for _ in range(most):
-            information, gradient, survey = self._normal_equations(model, pictures, flown)
+            information, gradient, survey = self._normal_equations(model, images, flown)
             prior = _inverse(self._prior(model.unseen_changes[0][:, 1]))
             covariance = _inverse(information + prior)
             step = -covariance @ (gradient + prior @ state.minus(self._first))
             state = state.plus(self._shortened(step, state, times_s.max()))
-            settled, misfit = survey.misfit > 0.97 * misfit, survey.misfit
+            settled, residual = survey.residual > 0.97 * residual, survey.residual
             self.ground = survey.ground(_LEAST_ROUGHNESS * self._size)
             self.belief = Gaussian(state, covariance)
             self._learn_relief(prior)
             model = Model(self._known, self._basis, state, self.ground)
-            flown = model.field.coast(state["orbit"], 0.0, times_s)
-            yield Iteration(state, misfit, survey.points, times_s[-1], flown[0][-1, :3])
+            flown = model.field.propagate(state["orbit"], 0.0, times_s)
+            yield Iteration(state, residual, survey.points, times_s[-1], flown[0][-1, :3])
             if settled and (step**2 < _DONE_SIGMAS**2 * covariance.diagonal())[:MOTION].all():
                 return
 
-    def restart_if_wild(self, picture: Picture) -> None:
+    def restart_if_wild(self, image: LimbImage) -> None:
         """A side that was unseen may have grown so wild that the first shape is a better start."""
         model = Model(self._known, self._basis, self.belief.mean, self.ground)
-        times_s = np.linspace(0, picture.time_s, 100)
-        position = model.field.coast(self.belief.mean["orbit"], 0.0, times_s)[0][-1, :3]
-        metres = model.misfit(picture, position, np.eye(3, 7)).metres
+        times_s = np.linspace(0, image.time_s, 100)
+        position = model.field.propagate(self.belief.mean["orbit"], 0.0, times_s)[0][-1, :3]
+        metres = model.residual(image, position, np.eye(3, 7)).metres
         if np.median(np.abs(metres)) > _WILD * self._size:
             state = self._first.replace(spin=self.belief.mean["spin"])
             self._relief = _FIRST_RELIEF * self._size
@@ -89,16 +89,16 @@ class Batch:
             self.belief = Gaussian(state, self.belief.covariance)
 
     def _normal_equations(
-        self, model: Model, pictures: Sequence[Picture], flown: tuple[Array, Array]
+        self, model: Model, images: Sequence[LimbImage], flown: tuple[Array, Array]
     ) -> tuple[Array, Array, Survey]:
         state = model.state
         information, gradient = np.zeros((state.size, state.size), order="F"), np.zeros(state.size)
         survey = Survey(state.size - MOTION)
-        for picture, orbit, by_orbit in zip(pictures, *flown, strict=True):
-            misfit = model.misfit(picture, orbit[:3], by_orbit[:3])
-            blas.dsyrk(1.0, misfit.jacobian, 1.0, information, trans=1, overwrite_c=1)
-            gradient += misfit.white @ misfit.jacobian
-            survey.add(misfit.shares, misfit.metres)
+        for image, orbit, by_orbit in zip(images, *flown, strict=True):
+            residual = model.residual(image, orbit[:3], by_orbit[:3])
+            blas.dsyrk(1.0, residual.jacobian, 1.0, information, trans=1, overwrite_c=1)
+            gradient += residual.white @ residual.jacobian
+            survey.add(residual.shares, residual.metres)
         offset, slopes = self._centroid(state["radii"])
         information[MOTION:, MOTION:] += np.triu(slopes.T @ slopes)
         gradient[MOTION:] += offset @ slopes

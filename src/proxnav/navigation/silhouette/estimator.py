@@ -1,4 +1,4 @@
-"""The estimator node: batches over ever more pictures, and then the iterated EKF."""
+"""The estimator node: batches over ever more images, and then the iterated EKF."""
 
 import numpy as np
 from pydantic import Field
@@ -8,12 +8,12 @@ from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Outbox
 from proxnav.messages import NANOSECONDS, Attitude, Message, Table, topics
 from proxnav.navigation.attitude_history import AttitudeHistory
-from proxnav.navigation.health.scaling import RecentScale
-from proxnav.navigation.intake import is_sound, readings
+from proxnav.navigation.fdir.scaling import RecentScale
+from proxnav.navigation.input_checks import is_sound, readings
 from proxnav.navigation.sequential import SequentialEstimator
 from proxnav.navigation.silhouette import reports
 from proxnav.navigation.silhouette.batch import Batch
-from proxnav.navigation.silhouette.model import Knowledge, Picture
+from proxnav.navigation.silhouette.model import Knowledge, LimbImage
 from proxnav.navigation.silhouette.shape import shape_basis
 from proxnav.navigation.silhouette.tracker import Tracker
 from proxnav.settings import Number, Settings, Whole
@@ -66,7 +66,7 @@ class SilhouetteEstimator(SequentialEstimator):
         self._first, self._seen, self._solved, self._fresh = stamp, 0, 0, False
         self._attitudes = AttitudeHistory(np.eye(3), self._known.star_covariance)
         self._star_scale = RecentScale(_SMOOTH_NIS)
-        self._pictures: list[Picture] = []
+        self._images: list[LimbImage] = []
         self._iterations: list[Array] = []
         self._start(np.ones(3))
 
@@ -78,7 +78,7 @@ class SilhouetteEstimator(SequentialEstimator):
         if isinstance(message, Attitude) and is_sound(message):
             self._take_stars(message)
         elif isinstance(message, Table):
-            self._take_limb(self._picture(message))
+            self._take_limb(self._image(message))
         else:
             self.counts[f"{topic.name}: no reading"] += 1
 
@@ -88,26 +88,26 @@ class SilhouetteEstimator(SequentialEstimator):
             self.health.judge("star_tracker", self._star_scale.nis(nis), 3, True)
         self._attitudes.add(reading)
 
-    def _take_limb(self, picture: Picture | None) -> None:
+    def _take_limb(self, image: LimbImage | None) -> None:
         self._seen += 1
-        if self._seen > self._settings.batch_images and self._solved and not self._pictures:
-            if picture:
-                nis, used = self._tracker.update(picture)
-                self.note("camera", nis, len(picture.rays), used)
+        if self._seen > self._settings.batch_images and self._solved and not self._images:
+            if image:
+                nis, used = self._tracker.update(image)
+                self.note("camera", nis, len(image.rays), used)
                 self.counts.update([] if used else ["the limb contradicts the filter"])
                 self._fresh = self._seen % _REPORT_EVERY == 0
             return
-        if picture and not self._pictures:
-            self._start(self._semi_axes(picture))
-        self._pictures += [picture] if picture else []
-        count, whole = len(self._pictures), self._settings.batch_images
+        if image and not self._images:
+            self._start(self._semi_axes(image))
+        self._images += [image] if image else []
+        count, whole = len(self._images), self._settings.batch_images
         if self._seen >= whole and count >= min(whole, _FIRST_BATCH):
             self._solve(self._settings.iterations)
-            self._pictures = []
+            self._images = []
         elif count >= max(_FIRST_BATCH, _GROWTH * self._solved):
             self._solve(_EARLY_ITERATIONS)
 
-    def _picture(self, table: Table) -> Picture | None:
+    def _image(self, table: Table) -> LimbImage | None:
         rows = readings(table, "x y sigma", topics.LIMB, self.counts)
         rows = rows[:: 1 + (len(rows) - 1) // _MOST_POINTS] if len(rows) else rows
         if len(rows) < _FEWEST_POINTS:
@@ -117,11 +117,11 @@ class SilhouetteEstimator(SequentialEstimator):
         rows = rows[~lone]
         own = self._attitudes.at(table.stamp)
         if not self._attitudes or own.covariance.trace() > _WORST_AIM_RAD**2:
-            self.counts["no attitude with the picture"] += 1
+            self.counts["no attitude with the image"] += 1
             return None
         camera = self.mountings.body_from(table.frame, "camera_optical")
         rays = np.insert(rows[:, :2], 2, 1.0, axis=1) @ (own.rotation @ camera.rotation).T
-        return Picture(
+        return LimbImage(
             (table.stamp - self._first) / NANOSECONDS,
             rays / np.linalg.norm(rays, axis=1, keepdims=True),
             self._known.noise_scale * np.abs(rows[:, 2]),
@@ -129,7 +129,7 @@ class SilhouetteEstimator(SequentialEstimator):
             own.rotation @ np.linalg.cholesky(own.covariance),
         )
 
-    def _semi_axes(self, first: Picture) -> Array:
+    def _semi_axes(self, first: LimbImage) -> Array:
         if self._known.semi_axes is not None:
             return self._known.semi_axes
         self._tracker.advance(first.time_s)
@@ -138,11 +138,11 @@ class SilhouetteEstimator(SequentialEstimator):
 
     def _solve(self, most: int) -> None:
         if most > _EARLY_ITERATIONS:
-            self._batch.restart_if_wild(self._pictures[-1])
-        for iteration in self._batch.solve(self._pictures, most):
+            self._batch.restart_if_wild(self._images[-1])
+        for iteration in self._batch.solve(self._images, most):
             self._iterations.append(reports.iteration_row(self._known, iteration))
         self._tracker = Tracker(self._known, self._basis, self._batch)
-        self._solved, self._fresh = len(self._pictures), True
+        self._solved, self._fresh = len(self._images), True
 
     def report(self, stamp: int) -> Outbox:
         self._tracker.advance((stamp - self._first) / NANOSECONDS)
@@ -155,8 +155,8 @@ class SilhouetteEstimator(SequentialEstimator):
         return outbox | (self._wholes(stamp) if fresh else {})
 
     def finish(self, stamp: int) -> Outbox:
-        """A run that ends early is solved with the pictures that it has."""
-        if len(self._pictures) > self._solved:
+        """A run that ends early is solved with the images that it has."""
+        if len(self._images) > self._solved:
             time_s = self._tracker.time_s
             self._solve(self._settings.iterations)
             self._tracker.advance(time_s)

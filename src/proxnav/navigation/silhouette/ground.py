@@ -1,4 +1,4 @@
-"""What the limbs' misfits say of the ground that is too fine for the nodes."""
+"""What the limbs' residuals say of the ground that is too fine for the nodes."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ _STRAY_MEDIANS = 6.0
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """For each node: how many limb points touch about it, and their mean square misfit."""
+    """For each node: how many limb points touch about it, and their mean square residual."""
 
     touches: Array
     variances: Array
@@ -31,7 +31,7 @@ class Ground:
 
 
 class Survey:
-    """Gathers a `Ground`, picture by picture."""
+    """Gathers a `Ground`, image by image."""
 
     def __init__(self, nodes: int) -> None:
         self._touches, self._squares = np.zeros((2, nodes))
@@ -45,11 +45,11 @@ class Survey:
         self.points += len(metres)
 
     @property
-    def misfit(self) -> float:
+    def residual(self) -> float:
         """The RMS, with strays cut short."""
         return float(np.sqrt(self._squares.sum() / self.points))
 
     def ground(self, least: float) -> Ground:
-        squares = self._squares + _BORROWED_POINTS * self.misfit**2
+        squares = self._squares + _BORROWED_POINTS * self.residual**2
         variances = squares / (self._touches + _BORROWED_POINTS)
         return Ground(self._touches, variances.clip(min=least**2))

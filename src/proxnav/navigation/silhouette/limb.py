@@ -1,4 +1,4 @@
-"""Points of the lit limb in a picture.
+"""Points of the lit limb in an image.
 
 Each plane through the camera and the Sun cuts the body in a curve. The point of that curve that is
 nearest to the Sun in the sky lies on the limb, and nothing can shade it. So the first lit pixel in
@@ -14,7 +14,7 @@ from scipy.spatial import ConvexHull
 
 from proxnav.arrays import Array
 from proxnav.messages import CameraInfo
-from proxnav.navigation import pictures
+from proxnav.navigation import images
 
 _LIT_SHARE = 0.25
 """Of the contrast: where the sky ends."""
@@ -49,13 +49,13 @@ def find_limb(
 
     Below a phase angle of `full_phase`, the whole outline counts, but for its deep bays.
     """
-    levels = pictures.levels(image) if min(image.shape) > 2 * _MARGIN_PX else None
+    levels = images.levels(image) if min(image.shape) > 2 * _MARGIN_PX else None
     lit = _body(image > levels.sky + _LIT_SHARE * levels.contrast) if levels else None
     if lit is None:
         return NO_LIMB
     corner, mask = lit
     edge = _outline(mask) + corner
-    rays = _unit(pictures.rays(camera, edge))
+    rays = _unit(images.rays(camera, edge))
     centre = _unit(rays.mean(axis=0))
     phase = math.acos(np.clip(-centre @ sun, -1, 1))
     normals = _normals(mask, edge - corner)
@@ -74,7 +74,7 @@ def find_limb(
         return NO_LIMB
     kept = kept[_spread(edge[kept], corner + np.array(mask.shape[::-1]) / 2, most)]
     pixels, sharp = _refined(image, edge[kept], normals[kept])
-    return Limb(pixels[sharp], pictures.rays(camera, pixels[sharp]), sigma[kept][sharp])
+    return Limb(pixels[sharp], images.rays(camera, pixels[sharp]), sigma[kept][sharp])
 
 
 def _unit(vectors: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The node that finds the limb in each picture."""
+"""The node that finds the limb in each image."""
 
 import math
 from collections.abc import Mapping
@@ -9,8 +9,8 @@ from pydantic import Field
 from proxnav.component import Component, Inbox, Outbox
 from proxnav.geometry.pose import Pose
 from proxnav.messages import CameraInfo, Image, Table, Vector, topics
-from proxnav.navigation import pictures
-from proxnav.navigation.intake import Mountings
+from proxnav.navigation import images
+from proxnav.navigation.input_checks import Mountings
 from proxnav.navigation.silhouette.limb import NO_LIMB, Limb, find_limb
 from proxnav.settings import Number, Settings, Whole
 
@@ -19,13 +19,13 @@ class LimbFinderSettings(Settings):
     """The limb finder."""
 
     points: Whole = Field(128, ge=8, le=500)
-    """The most that it takes from a picture."""
+    """The most that it takes from an image."""
     full_phase_deg: Number = Field(10.0, ge=0, le=45)
     """Below this phase angle the whole outline counts as limb, and its far side has a wider σ."""
 
 
 class LimbFinder(Component):
-    """Needs the Sun's direction from within a step of the picture."""
+    """Needs the Sun's direction from within a step of the image."""
 
     inputs = (topics.IMAGE, topics.CAMERA_INFO, topics.SUN)
     optional_inputs = (topics.MOUNTINGS,)
@@ -50,11 +50,11 @@ class LimbFinder(Component):
 
     def _find(self, image: Image) -> Limb:
         camera, sun, settings = self._camera, self._sun, self._settings
-        if camera is None or not pictures.fits(camera, image.pixels):
-            self.counts["no calibration fits the picture"] += 1
+        if camera is None or not images.fits(camera, image.pixels):
+            self.counts["no calibration fits the image"] += 1
             return NO_LIMB
         if sun is None or abs(sun.stamp - image.stamp) > self._step:
-            self.counts["no reading of the Sun with the picture"] += 1
+            self.counts["no reading of the Sun with the image"] += 1
             return NO_LIMB
         in_body = self._mountings.body_from(sun.frame, "sun_sensor").rotation @ sun.xyz
         optical = in_body @ self._mountings.body_from(image.frame, "camera_optical").rotation
@@ -63,5 +63,5 @@ class LimbFinder(Component):
             image.pixels, camera, optical / math.hypot(*optical), settings.points, full_phase
         )
         if not len(limb.pixels):
-            self.counts["no limb in the picture"] += 1
+            self.counts["no limb in the image"] += 1
         return limb

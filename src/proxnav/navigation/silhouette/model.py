@@ -1,4 +1,4 @@
-"""The state of the silhouette filters, and what it says that a picture's limb should be.
+"""The state of the silhouette filters, and what it says that an image's limb should be.
 
 Its blocks are `orbit`; `spin`, which is the pole's tilt about two axes and the rate; `bulge`, the
 share of its own shape's gravity that the body has; and `radii`. The prime meridian is a free gauge,
@@ -78,7 +78,7 @@ class Knowledge:
         )
 
 
-class Picture(NamedTuple):
+class LimbImage(NamedTuple):
     """A limb, in `world` axes."""
 
     time_s: float
@@ -91,8 +91,8 @@ class Picture(NamedTuple):
     """Turns three unit normal draws into an error of the attitude."""
 
 
-class Misfit(NamedTuple):
-    """A picture's clearances, their partials by the state, and both made white."""
+class Residual(NamedTuple):
+    """An image's clearances, their partials by the state, and both made white."""
 
     metres: Array
     shares: Array
@@ -102,7 +102,7 @@ class Misfit(NamedTuple):
 
 
 class Model:
-    """One state, made ready to be held against pictures."""
+    """One state, made ready to be held against images."""
 
     def __init__(self, known: Knowledge, basis: ShapeBasis, state: State, ground: Ground) -> None:
         self._known, self._basis, self.state, self._ground = known, basis, state, ground
@@ -118,14 +118,14 @@ class Model:
         harmonics = Harmonics.from_shape(mesh, self._known.gm, _GRAVITY_DEGREE)
         return NearField(harmonics, self.spin, self._known.push, float(self.state["bulge"][0]))
 
-    def misfit(self, picture: Picture, position: Array, by_orbit: Array) -> Misfit:
+    def residual(self, image: LimbImage, position: Array, by_orbit: Array) -> Residual:
         """`by_orbit` has the position's partials by `orbit` and by `bulge`."""
-        world_from_target, origin = self.spin.at(picture.time_s), position + picture.arm
-        in_target = origin @ world_from_target, picture.rays @ world_from_target
+        world_from_target, origin = self.spin.at(image.time_s), position + image.arm
+        in_target = origin @ world_from_target, image.rays @ world_from_target
         grain = _GRAIN * self._basis.spacing
         touch = tangency(self._basis, self._grid, *in_target, self._softness, grain)
-        by_origin, distances = touch.by_origin @ world_from_target.T, -picture.rays @ origin
-        turning = self._known.spin_partials(self.state["spin"], picture.time_s)[0]
+        by_origin, distances = touch.by_origin @ world_from_target.T, -image.rays @ origin
+        turning = self._known.spin_partials(self.state["spin"], image.time_s)[0]
         moving = by_origin @ by_orbit
         rows = np.column_stack(
             [
@@ -136,17 +136,17 @@ class Model:
                 touch.clearance,
             ]
         )
-        aim = distances[:, None] * np.cross(picture.rays, by_origin) @ picture.aim_factor
+        aim = distances[:, None] * np.cross(image.rays, by_origin) @ image.aim_factor
         shares = touch.by_radii.astype(float) ** 2
         shares /= shares.sum(axis=1, keepdims=True)
-        noise = self._noise(touch, shares, picture.sigmas * distances, aim)
+        noise = self._noise(touch, shares, image.sigmas * distances, aim)
         white = solve_triangular(np.linalg.cholesky(noise), rows, lower=True, check_finite=False)
-        return Misfit(touch.clearance, shares, white[:, -1], white[:, :-1])
+        return Residual(touch.clearance, shares, white[:, -1], white[:, :-1])
 
     def _blinded(self, touch: Tangency, origin: Array) -> Array:
-        """The partials by the radii, less what they claim to know that no picture shows.
+        """The partials by the radii, less what they claim to know that no image shows.
 
-        A picture stays the same if all is scaled, or moved along the pole. The nodes follow such a
+        An image stays the same if all is scaled, or moved along the pole. The nodes follow such a
         change only roughly, and the filter would take the difference for knowledge.
         """
         pole, (changes, inverse) = self._known.own_pole, self.unseen_changes

@@ -29,7 +29,7 @@ def target(stamp: int, tracker: Tracker, known: Knowledge) -> Odometry:
 
 def iteration_row(known: Knowledge, iteration: Iteration) -> Array:
     state, rate = iteration.state, known.spin_of(iteration.state["spin"]).rate
-    sizes = iteration.misfit, iteration.points, iteration.time_s
+    sizes = iteration.residual, iteration.points, iteration.time_s
     return np.concatenate([sizes, iteration.position, rate, state["radii"]])
 
 

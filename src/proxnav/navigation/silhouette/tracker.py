@@ -1,4 +1,4 @@
-"""The iterated EKF, which carries a batch's result on from picture to picture."""
+"""The iterated EKF, which carries a batch's result on from image to image."""
 
 import math
 from dataclasses import replace
@@ -10,7 +10,7 @@ from proxnav.filters.noise import white_acceleration
 from proxnav.filters.state import State
 from proxnav.messages import NANOSECONDS
 from proxnav.navigation.silhouette.batch import Batch
-from proxnav.navigation.silhouette.model import Knowledge, Misfit, Model, Picture
+from proxnav.navigation.silhouette.model import Knowledge, LimbImage, Model, Residual
 from proxnav.navigation.silhouette.shape import ShapeBasis
 
 _ITERATIONS = 3
@@ -31,7 +31,7 @@ class Tracker:
     def advance(self, time_s: float) -> None:
         state, span_s = self.belief.mean, abs(time_s - self.time_s)
         times_s = np.linspace(self.time_s, time_s, 2 + int(span_s / _LONGEST_LEG_S))[1:]
-        orbits, partials = self._field.coast(state["orbit"], self.time_s, times_s)
+        orbits, partials = self._field.propagate(state["orbit"], self.time_s, times_s)
         rows = state.columns(orbit=partials[-1, :, :6], bulge=partials[-1, :, 6:])
         covariance = self.belief.covariance.copy()
         covariance[:6] = rows @ covariance
@@ -41,27 +41,27 @@ class Tracker:
         covariance[:6, :6] += white_acceleration(sigma**2 * step_s * np.eye(3), step_s)
         self.belief, self.time_s = Gaussian(state.replace(orbit=orbits[-1]), covariance), time_s
 
-    def update(self, picture: Picture) -> tuple[float, bool]:
-        """Returns the picture's NIS, and whether it was used."""
-        self.advance(picture.time_s)
-        misfits: list[Misfit] = []
+    def update(self, image: LimbImage) -> tuple[float, bool]:
+        """Returns the image's NIS, and whether it was used."""
+        self.advance(image.time_s)
+        residuals: list[Residual] = []
 
         def measure(state: State) -> Measurement:
-            misfit = self._model(state).misfit(picture, state["orbit"][:3], np.eye(3, 7))
-            misfits.append(misfit)
-            return Measurement(-misfit.white, misfit.jacobian, np.eye(len(misfit.white)))
+            residual = self._model(state).residual(image, state["orbit"][:3], np.eye(3, 7))
+            residuals.append(residual)
+            return Measurement(-residual.white, residual.jacobian, np.eye(len(residual.white)))
 
         prior, measurement = self.belief, measure(self.belief.mean)
         distance = math.hypot(*prior.mean["orbit"][:3])
-        aim = distance**2 * ((picture.aim_factor**2).sum() + np.median(picture.sigmas) ** 2)
-        rough = misfits[0].shares @ self.ground.variances
+        aim = distance**2 * ((image.aim_factor**2).sum() + np.median(image.sigmas) ** 2)
+        rough = residuals[0].shares @ self.ground.variances
         variance = rough + prior.marginal("orbit")[:3, :3].trace() + aim
-        if np.median(squares := misfits[0].metres ** 2 / variance) > _GATE_SIGMAS**2:
+        if np.median(squares := residuals[0].metres ** 2 / variance) > _GATE_SIGMAS**2:
             return float(squares.sum()), False
         nis = prior.nis(measurement)
         for _ in range(_ITERATIONS - 1):
             measurement = prior.relinearised(measure, prior.corrected_mean(measurement))
-        touches = self.ground.touches + misfits[-1].shares.sum(axis=0)
+        touches = self.ground.touches + residuals[-1].shares.sum(axis=0)
         self.belief, self.ground = prior.update(measurement), replace(self.ground, touches=touches)
         self._field = self._model(self.belief.mean).field
         return nis, True

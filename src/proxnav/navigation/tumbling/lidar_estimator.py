@@ -60,7 +60,7 @@ class LidarEstimator(TumblingEstimator):
         if self._hypotheses is None or len(self._hypotheses) == 1:
             return belief
         spread, at = self._hypotheses.spread(), belief.mean.at["attitude"]
-        belief = belief.widened(position=spread[:3, :3].trace())
+        belief = belief.inflated(position=spread[:3, :3].trace())
         belief.covariance[at, at] += spread[3:, 3:]
         return belief
 
@@ -72,7 +72,7 @@ class LidarEstimator(TumblingEstimator):
         table = Table.of(stamp, "", state=state, poses=poses, agreement=self._agreement)
         return super().report(stamp) | {topics.TRACKING: table}
 
-    def see(self, topic: AnyTopic, message: Message) -> None:
+    def update(self, topic: AnyTopic, message: Message) -> None:
         assert isinstance(message, Cloud)
         scan, time_s = ModelScan(message.points, self._lidar), self.time_s(message.stamp)
         if time_s < self._track.time_s:
@@ -96,7 +96,9 @@ class LidarEstimator(TumblingEstimator):
         if not held:
             self._track = self._filter.restart(time_s, sighting)
             return
-        self._track = self._filter.see(self._track, time_s, sighting, self.health.guards("lidar"))
+        self._track = self._filter.update(
+            self._track, time_s, sighting, self.health.guards("lidar")
+        )
         self.note("lidar", self._track.nis, 6, self._track.accepted)
         if not self._track.accepted:
             self.counts["pose refused" if self._track.rival else "restarted from the poses"] += 1

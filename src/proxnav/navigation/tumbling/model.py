@@ -15,7 +15,7 @@ from proxnav.filters.linearisation import Method, propagate
 from proxnav.filters.noise import white_acceleration
 from proxnav.filters.state import Samples, State
 from proxnav.geometry.pose import Pose
-from proxnav.physics.tumbling import Orbit, coast
+from proxnav.physics.tumbling import Orbit, propagate_motion
 from proxnav.settings import Positive, Settings
 
 
@@ -98,7 +98,7 @@ class Motion:
 
     def paths(self, samples: Samples, times_s: Array) -> Samples:
         """Each sample at each time after the first."""
-        return coast(self._known.orbit, samples, self.inertias(samples), times_s)
+        return propagate_motion(self._known.orbit, samples, self.inertias(samples), times_s)
 
     def predict(self, belief: Gaussian, start_s: float, end_s: float, method: Method) -> Gaussian:
         if end_s == start_s:

@@ -70,7 +70,7 @@ class MotionFilter:
             return Track(0.0, self._prior)
         nowhere = self._still.replace(attitude=np.eye(3), position=np.zeros(3))
         unknown = Gaussian(nowhere, self._prior.covariance)
-        return Track(0.0, unknown.widened(attitude=math.pi**2, position=UNKNOWN_SIGMA_M**2))
+        return Track(0.0, unknown.inflated(attitude=math.pi**2, position=UNKNOWN_SIGMA_M**2))
 
     def belief_at(self, track: Track, time_s: float) -> Gaussian:
         """The prediction for any time, with its covariance."""
@@ -79,7 +79,7 @@ class MotionFilter:
         belief = self.motion.predict(track.belief, track.time_s, time_s, tangent)
         return _allow_for_curvature(belief, time_s - track.time_s)
 
-    def see(
+    def update(
         self, track: Track, time_s: float, sighting: UncertainPose, guarded: bool = False
     ) -> Track:
         """If `guarded`, refused poses are the sensor's fault, and their rival cannot win."""
@@ -96,7 +96,7 @@ class MotionFilter:
                 replace(used, time_s=time_s, belief=belief.update(measurement)), sighting
             )
         rival = (
-            self.see(replace(track.rival, rival=None), time_s, sighting) if track.rival else None
+            self.update(replace(track.rival, rival=None), time_s, sighting) if track.rival else None
         )
         if rival is None or not rival.accepted:
             rival = self.restart(time_s, sighting)
@@ -108,7 +108,7 @@ class MotionFilter:
         """From one pose alone."""
         pose = sighting.mean
         mean = self._still.replace(attitude=pose.rotation, position=-pose.translation)
-        wide = Gaussian(mean, self._prior.covariance).widened(
+        wide = Gaussian(mean, self._prior.covariance).inflated(
             attitude=1.0, position=pose.translation @ pose.translation
         )
         return Track(time_s, wide.update(_measurement(wide, sighting)), used=1, nis=math.nan)
@@ -186,4 +186,4 @@ def _allow_for_curvature(belief: Gaussian, dt: float) -> Gaussian:
         inertia_variance, speed = belief.marginal("inertia").trace(), math.hypot(*rate)
         left_out += speed * math.sqrt(rate_variance * inertia_variance)
         left_out += speed**2 * inertia_variance
-    return belief.widened(rate=(left_out * dt / 3) ** 2, attitude=(left_out * dt**2 / 6) ** 2)
+    return belief.inflated(rate=(left_out * dt / 3) ** 2, attitude=(left_out * dt**2 / 6) ** 2)

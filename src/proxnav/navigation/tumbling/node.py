@@ -8,7 +8,7 @@ from proxnav.component import AnyTopic, Outbox
 from proxnav.filters.ekf import Gaussian
 from proxnav.messages import NANOSECONDS, Attitude, Message, topics
 from proxnav.navigation.attitude_history import AttitudeHistory, OwnAttitude
-from proxnav.navigation.intake import is_sound
+from proxnav.navigation.input_checks import is_sound
 from proxnav.navigation.sequential import SequentialEstimator
 from proxnav.navigation.tumbling import reports
 from proxnav.navigation.tumbling.model import Knowledge, Motion, MotionSettings
@@ -29,7 +29,7 @@ class TumblingEstimator(SequentialEstimator):
         self._prediction_s = settings.prediction_s
 
     @abstractmethod
-    def see(self, topic: AnyTopic, message: Message) -> None:
+    def update(self, topic: AnyTopic, message: Message) -> None:
         """Use a measurement of the target."""
 
     @abstractmethod
@@ -49,7 +49,7 @@ class TumblingEstimator(SequentialEstimator):
         elif self._has_tracker and not len(self._attitudes):
             self.counts[f"{topic.name}: before the first star reading"] += 1
         else:
-            self.see(topic, message)
+            self.update(topic, message)
 
     def report(self, stamp: int) -> Outbox:
         now, ahead = (self.belief_at(self.time_s(stamp) + s) for s in (0.0, self._prediction_s))

@@ -40,7 +40,7 @@ class PoseEstimator(TumblingEstimator):
     def belief_at(self, time_s: float) -> Gaussian:
         return self._filter.belief_at(self._timeline.latest, time_s)
 
-    def see(self, topic: AnyTopic, message: Message) -> None:
+    def update(self, topic: AnyTopic, message: Message) -> None:
         assert isinstance(message, PoseReading)
         taken = message.stamp - self._latency
         key, time_s = (taken, 0), self.time_s(taken)
@@ -50,7 +50,9 @@ class PoseEstimator(TumblingEstimator):
             return
         sighting = sighting_of(self.own_attitude(taken), self._in_body(message))
         guarded = self.health.guards("pose_sensor")
-        track = self._timeline.insert(key, lambda t: self._filter.see(t, time_s, sighting, guarded))
+        track = self._timeline.insert(
+            key, lambda t: self._filter.update(t, time_s, sighting, guarded)
+        )
         if not math.isnan(track.nis):
             self.note("pose_sensor", track.nis, 6, track.accepted)
         if not track.accepted:

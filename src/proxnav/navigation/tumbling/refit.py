@@ -26,7 +26,7 @@ def refit(
     places = np.array([pose.mean.translation for pose in seen])
     whiten = np.linalg.inv(np.linalg.cholesky([pose.covariance for pose in seen]))
 
-    def misfits(samples: Samples) -> Array:
+    def residuals(samples: Samples) -> Array:
         paths, count = motion.paths(samples, times), len(samples["rate"])
         origins = (
             -paths["position"]
@@ -40,6 +40,6 @@ def refit(
         return np.einsum("tij,ntj->nti", whiten, errors).reshape(count, -1)
 
     told = belief.mean.replace(**{name: prior.mean[name] for name in ("inertia", "mass_centre")})
-    found = batch.fit(Gaussian(told, prior.covariance), belief.mean, misfits).belief
+    found = batch.fit(Gaussian(told, prior.covariance), belief.mean, residuals).belief
     noise = _NOISE_SHARE * motion.noise(found.mean, times[0] - times[-1])
     return Gaussian(found.mean, found.covariance + noise)

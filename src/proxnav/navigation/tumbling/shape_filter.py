@@ -14,10 +14,10 @@ from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.linearisation import tangent, unscented
 from proxnav.filters.state import Samples, State
-from proxnav.navigation.health.agreement import is_gross
+from proxnav.navigation.fdir.agreement import is_gross
+from proxnav.navigation.tumbling.initialisation import Initialisation
+from proxnav.navigation.tumbling.measurements import MASS_CENTRE, Measurements, triangulate
 from proxnav.navigation.tumbling.model import Motion, MotionSettings
-from proxnav.navigation.tumbling.opening import Opening
-from proxnav.navigation.tumbling.sights import MASS_CENTRE, Sights, triangulate
 from proxnav.settings import Positive, Whole
 
 SENSORS = "camera", "range_finder"
@@ -60,9 +60,9 @@ class Verdict(NamedTuple):
 
 
 class _Test(NamedTuple):
-    """Sights of known points, set beside the belief."""
+    """Measurements of known points, set beside the belief."""
 
-    sights: Sights
+    measurements: Measurements
     whole: Measurement
     kept: np.ndarray
     verdicts: list[Verdict]
@@ -78,11 +78,13 @@ class ShapeFilter:
 
     def _open(self, prior: Gaussian, time_s: float) -> None:
         settings = self._settings
-        self._opening = Opening(self._motion, prior, time_s, settings.reach_m, settings.most_points)
+        self._initialisation = Initialisation(
+            self._motion, prior, time_s, settings.reach_m, settings.most_points
+        )
         self.belief, self.time_s = prior, time_s
         self.ids: list[int] = []
         self._seen_s: dict[int, float] = {}
-        self._refusals: Counter[int] = Counter()
+        self._rejections: Counter[int] = Counter()
         self._waiting: dict[int, Array] = {}
 
     def belief_at(self, time_s: float) -> Gaussian:
@@ -95,10 +97,10 @@ class ShapeFilter:
         position, at = belief.mean["position"], belief.mean.at["position"]
         bend = position * belief.marginal("position").trace() / (position @ position + 1e-12)
         belief.covariance[at, at] += np.outer(bend, bend)
-        return belief.widened(attitude=self._frame_variance)
+        return belief.inflated(attitude=self._frame_variance)
 
-    def see(self, frame: Sights, guarded: Collection[str] = ()) -> list[Verdict]:
-        """`frame` holds the sights of one time.
+    def update(self, frame: Measurements, guarded: Collection[str] = ()) -> list[Verdict]:
+        """`frame` holds the measurements of one time.
 
         If those of a `guarded` sensor are mostly far off, none of them is used for anything.
         """
@@ -106,7 +108,7 @@ class ShapeFilter:
         self.belief = self._motion.predict(self.belief, self.time_s, time_s, method)
         self.time_s = time_s
         self._seen_s |= dict.fromkeys(frame.ids.tolist(), time_s)
-        unseen = not self.ids and self._opening.is_empty and frame.angular.any()
+        unseen = not self.ids and self._initialisation.is_empty and frame.angular.any()
         if unseen and self.belief.marginal("attitude").trace() > _FRAME_LOST_RAD**2:
             self._start_again()
         test = self._test(frame)
@@ -118,11 +120,11 @@ class ShapeFilter:
             test = self._test(frame)
         return refused + (self._use(frame, test) if len(frame.ids) else [])
 
-    def _use(self, frame: Sights, test: _Test | None) -> list[Verdict]:
-        if solution := self._opening.add(frame, self._vague):
+    def _use(self, frame: Measurements, test: _Test | None) -> list[Verdict]:
+        if solution := self._initialisation.add(frame, self._vague):
             self.belief, self.ids = solution
             return []
-        if self._opening.failed:
+        if self._initialisation.failed:
             self._start_again()
         if not self._filtering:
             return []
@@ -130,7 +132,7 @@ class ShapeFilter:
         verdicts = self._correct(test) if test else []
         if not known.all():
             self._gather(frame.where(~known & frame.angular))
-        for id_ in [id_ for id_ in self.ids if self._refusals[id_] >= _PATIENCE]:
+        for id_ in [id_ for id_ in self.ids if self._rejections[id_] >= _PATIENCE]:
             self._counts["point forgotten: it no longer fits"] += 1
             self._forget(id_)
         if len(self.ids) < 3:
@@ -144,45 +146,47 @@ class ShapeFilter:
 
     @property
     def _filtering(self) -> bool:
-        return bool(self.ids) and (self._opening.closed or not self._vague)
+        return bool(self.ids) and (self._initialisation.closed or not self._vague)
 
-    def _test(self, frame: Sights) -> _Test | None:
+    def _test(self, frame: Measurements) -> _Test | None:
         known = np.isin(frame.ids, [*self.ids, MASS_CENTRE])
         if not (self._filtering and known.any()):
             return None
-        sights = frame.where(known)
-        slots = np.array([-1 if i == MASS_CENTRE else self.ids.index(i) for i in sights.ids])
-        frames, angular = np.zeros_like(slots), sights.angular
+        measurements = frame.where(known)
+        slots = np.array([-1 if i == MASS_CENTRE else self.ids.index(i) for i in measurements.ids])
+        frames, angular = np.zeros_like(slots), measurements.angular
 
         def expected(samples: Samples) -> Array:
             now = {name: samples[name][:, None] for name in ("attitude", "position")}
-            return sights.expected(now, samples["points"], frames, slots)
+            return measurements.expected(now, samples["points"], frames, slots)
 
         line = unscented(self.belief, expected)
-        whole = line.measurement(sights.values, np.diag(sights.sigmas**2))
+        whole = line.measurement(measurements.values, np.diag(measurements.sigmas**2))
         spread = self.belief.project(whole.jacobian) + whole.noise
         kept = whole.innovation**2 < _GATE_SIGMAS**2 * spread.diagonal()
         kept[angular] = kept[angular].reshape(-1, 2).all(axis=1).repeat(2)
         sensors = zip(SENSORS, (angular, ~angular), strict=True)
         verdicts = [_verdict(name, whole, spread, own, kept) for name, own in sensors if own.any()]
-        return _Test(sights, whole, kept, verdicts)
+        return _Test(measurements, whole, kept, verdicts)
 
     def _correct(self, test: _Test) -> list[Verdict]:
-        sights, whole, kept, verdicts = test
-        angular = sights.angular
-        for id_, fits in zip(sights.ids[angular][::2].tolist(), kept[angular][::2], strict=True):
-            self._refusals[id_] = 0 if fits else self._refusals[id_] + 1
+        measurements, whole, kept, verdicts = test
+        angular = measurements.angular
+        for id_, fits in zip(
+            measurements.ids[angular][::2].tolist(), kept[angular][::2], strict=True
+        ):
+            self._rejections[id_] = 0 if fits else self._rejections[id_] + 1
         if refused := np.count_nonzero(~kept & angular) // 2 + np.count_nonzero(~kept & ~angular):
             self._counts["sight refused"] += int(refused)
         if kept.any():
             self.belief = self.belief.update(whole.rows(kept))
         return verdicts
 
-    def _gather(self, sights: Sights) -> None:
-        """Keep the sights of points that are not in the state, until they fix a place."""
+    def _gather(self, measurements: Measurements) -> None:
+        """Keep the measurements of points that are not in the state, until they fix a place."""
         mean, reach = self.belief.mean, self._settings.reach_m
-        planes = sights.planes(mean["attitude"], mean["position"]).reshape(-1, 2, 4)
-        for id_, pair in zip(sights.ids[::2].tolist(), planes, strict=True):
+        planes = measurements.planes(mean["attitude"], mean["position"]).reshape(-1, 2, 4)
+        for id_, pair in zip(measurements.ids[::2].tolist(), planes, strict=True):
             mine = np.vstack([self._waiting.pop(id_, np.empty((0, 4))), pair])[-_MOST_PLANES:]
             self._waiting[id_] = mine
             if len(mine) % _FEWEST_PLANES == 0 or len(mine) == _MOST_PLANES:
@@ -217,7 +221,7 @@ class ShapeFilter:
         mean = State(**old.blocks() | {"points": np.delete(old["points"], rows)})
         self.belief = Gaussian(mean, self.belief.covariance[kept][:, kept])
         self.ids.remove(id_)
-        del self._refusals[id_]
+        del self._rejections[id_]
 
     def _start_again(self) -> None:
         """The frame `target` is chosen anew, and how far it may be from the old one is kept."""

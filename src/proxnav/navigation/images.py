@@ -1,4 +1,4 @@
-"""What every reader of pictures does first: tell the target from the sky, and undo the lens."""
+"""What every reader of images does first: tell the target from the sky, and undo the lens."""
 
 from typing import NamedTuple
 
@@ -55,7 +55,7 @@ def rays(camera: CameraInfo, pixels: Array) -> Array:
 
 
 def fits(camera: CameraInfo, pixels: np.ndarray) -> bool:
-    """Whether this is a calibration at all, and of pictures of this size."""
+    """Whether this is a calibration at all, and of images of this size."""
     sound = np.isfinite([*camera.matrix.flat, *camera.distortion]).all()
     focused = sound and camera.matrix.diagonal().all() and not np.tril(camera.matrix, -1).any()
     return bool(focused and pixels.shape == (camera.rows, camera.columns))

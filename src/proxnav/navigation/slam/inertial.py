@@ -15,7 +15,7 @@ from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.state import State
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose, UncertainPose
-from proxnav.navigation.knowledge import EstimatorSettings, Knowledge
+from proxnav.navigation.slam.settings import EstimatorSettings, Knowledge
 from proxnav.physics.gravity import point_mass, point_mass_gradient
 from proxnav.physics.integrate import runge_kutta
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 
 from proxnav.arrays import Array
 from proxnav.messages import Vector
-from proxnav.navigation.intake import is_sound
+from proxnav.navigation.input_checks import is_sound
 
-DOUBTED_FRACTION = 2.5
+SUSPECT_FRACTION = 2.5
 """A torque's σ a step, over its command, once the thrusters are in doubt. It is the white noise
 that does as much in 25 steps as a lasting shortfall of one half."""
 _LEAST_SHARE = 0.9

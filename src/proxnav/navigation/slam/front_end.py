@@ -11,10 +11,10 @@ import numpy as np
 from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian
 from proxnav.geometry.pose import Pose, UncertainPose
-from proxnav.navigation import inertial
-from proxnav.navigation.keyframes import Keyframes
-from proxnav.navigation.knowledge import EstimatorSettings
-from proxnav.navigation.pose_graph import PoseGraph
+from proxnav.navigation.slam import inertial
+from proxnav.navigation.slam.keyframes import Keyframes
+from proxnav.navigation.slam.pose_graph import PoseGraph
+from proxnav.navigation.slam.settings import EstimatorSettings
 from proxnav.registration.matching import Match, match
 from proxnav.registration.scan import Scan
 
@@ -78,7 +78,9 @@ class Slam:
         self._roughnesses: list[float] = []
         self._last_roughness = math.inf
 
-    def see(self, belief: Gaussian, seen: Sighting, star: tuple[Array, Array] | None) -> Gaussian:
+    def update(
+        self, belief: Gaussian, seen: Sighting, star: tuple[Array, Array] | None
+    ) -> Gaussian:
         """`star` is a reading of `world_from_body` that the graph has not had, and its noise."""
         if not len(self.keyframes):
             return self._begin(belief, seen)
@@ -140,10 +142,10 @@ class Slam:
             if seen.guarded or self._failures <= _PATIENCE:
                 self._counts["scan match contradicts the filter"] += 1
                 return belief, None
-            self._counts["filter widened to agree with the scans"] += 1
+            self._counts["filter inflated to agree with the scans"] += 1
             shift, turn = np.sum(measurement.innovation.reshape(2, 3) ** 2, axis=1)
             drift = belief.marginal("velocity").trace() * seen.nis
-            belief = belief.widened(position=shift, attitude=turn, velocity=drift)
+            belief = belief.inflated(position=shift, attitude=turn, velocity=drift)
         seen.accepted, self._failures = True, 0
         self._last_roughness = max(roughness, _ROUGHNESSES[-1])
         held = () if self._settings.scan_feedback else _HELD_WITHOUT_FEEDBACK
@@ -254,7 +256,7 @@ class Slam:
         turn = edge.mean.rotation
         attitude = belief.mean["target"].T @ reading @ turn.T
         noise = turn @ (covariance + edge.covariance[3:, 3:]) @ turn.T
-        self.graph.see_attitude(self.current, attitude, noise)
+        self.graph.add_attitude(self.current, attitude, noise)
 
     def _solve(self, belief: Gaussian) -> Gaussian:
         self.graph.optimise()

@@ -2,7 +2,7 @@ import numpy as np
 
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose, UncertainPose
-from proxnav.navigation.pose_graph import PoseGraph
+from proxnav.navigation.slam.pose_graph import PoseGraph
 
 NOISE = np.diag([1e-6] * 3 + [1e-9] * 3)
 COUNT = 24
@@ -66,7 +66,7 @@ def test_star_readings_average_into_one_attitude_edge():
     graph = PoseGraph(UncertainPose(Pose(), np.eye(6)))
     readings = np.random.default_rng(0).normal(0.01, 1e-3, (25, 3))
     for reading in readings:
-        graph.see_attitude(0, so3.exp(reading), 1e-6 * np.eye(3))
+        graph.add_attitude(0, so3.exp(reading), 1e-6 * np.eye(3))
     graph.optimise()
     graph.optimise()  # Each solve is one step, from where the last one ended.
     np.testing.assert_allclose(so3.log(graph.poses[0].rotation), readings.mean(axis=0), atol=1e-7)

@@ -5,9 +5,9 @@ import numpy as np
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.messages import NANOSECONDS, Odometry, Table, Trajectory, topics
-from proxnav.navigation import inertial
-from proxnav.navigation.fusion import Moment
-from proxnav.navigation.slam import Slam
+from proxnav.navigation.slam import inertial
+from proxnav.navigation.slam.front_end import Slam
+from proxnav.navigation.slam.fusion import Moment
 from proxnav.physics.rigid_body import Spin
 
 _I, _O = np.eye(3), np.zeros((3, 3))

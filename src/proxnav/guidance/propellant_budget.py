@@ -15,7 +15,7 @@ _AXES_FACTOR = 1.3
 """Thrusters along three axes use from 1 to √3 times what one along the force would."""
 
 
-class Allowance:
+class PropellantBudget:
     """It grows steadily from the first stamp, and may be drawn a little ahead."""
 
     def __init__(self, kg_h: float, mass_kg: float, specific_impulse_s: float) -> None:

@@ -15,15 +15,15 @@ from proxnav.filters.ekf import Gaussian
 from proxnav.filters.linearisation import tangent
 from proxnav.filters.state import Samples, State
 from proxnav.geometry import so3
+from proxnav.navigation.tumbling.measurements import MASS_CENTRE, Measurements, triangulate
 from proxnav.navigation.tumbling.model import Motion
-from proxnav.navigation.tumbling.sights import MASS_CENTRE, Sights, triangulate
 
 _FIRST_FRAME, _GROWTH, _LAST_FRAME = 5, 1.35, 450
 """It is solved at frames that grow by this factor, up to the last."""
 _BLIND_FRAMES, _PATIENCE_FRAMES, _LONGEST_STRIDE = 10, 160, 32
 """It has failed after so many images with too few points. With no solution after the second number
 the camera may be fast, so every other image is dropped, and again, up to a stride of the third."""
-_DOUBTED_FRAMES = 60
+_AMBIGUOUS_FRAMES = 60
 """Up to here, other starts are tried even after a solution."""
 _FEWEST_FRAMES, _FEWEST_POINTS = 4, 3
 _DECISIVE = 40.0
@@ -38,7 +38,7 @@ class Solution(NamedTuple):
     ids: list[int]
 
 
-class Opening:
+class Initialisation:
     """Robust least squares on the state at `start_s`, over every sight since."""
 
     def __init__(
@@ -46,7 +46,7 @@ class Opening:
     ) -> None:
         self.prior, self.start_s = prior, start_s
         self._motion, self._reach, self._most_points = motion, reach, most_points
-        self._frames: list[Sights] = []
+        self._frames: list[Measurements] = []
         self._due, self._best, self._clear_solutions = _FIRST_FRAME, prior.mean, 0
         self._images, self._stride = 0, 1
 
@@ -68,13 +68,13 @@ class Opening:
         blind = "points" not in self._best.at and len(self._frames) > _BLIND_FRAMES
         return not self.solved and (blind or self._stride > _LONGEST_STRIDE)
 
-    def add(self, frame: Sights, vague: bool) -> Solution | None:
+    def add(self, frame: Measurements, vague: bool) -> Solution | None:
         """A solution, if one is due and leaves no doubt. While `vague`, it stays open."""
         if self.closed:
             return None
         if not frame.angular.any():
             if self._frames and self._frames[-1].angular.all():
-                self._frames[-1] = Sights.joined([self._frames[-1], frame])
+                self._frames[-1] = Measurements.joined([self._frames[-1], frame])
             return None
         self._images += 1
         if self._images % self._stride:
@@ -93,19 +93,21 @@ class Opening:
         return solution
 
     def _solve(self, now_s: float) -> Solution | None:
-        sights = Sights.joined(self._frames)
-        counts = Counter(sights.ids[sights.angular].tolist()).most_common(self._most_points)
+        measurements = Measurements.joined(self._frames)
+        counts = Counter(measurements.ids[measurements.angular].tolist()).most_common(
+            self._most_points
+        )
         ids = sorted(id_ for id_, count in counts if count >= 2 * _FEWEST_FRAMES)
         if len(ids) < _FEWEST_POINTS:
             return None
-        problem = _Problem(self._motion, self.start_s, sights, ids, self._reach)
+        problem = _Problem(self._motion, self.start_s, measurements, ids, self._reach)
         prior = self.prior.extended("points", np.zeros(3 * len(ids)), self._reach**2)
 
         def fit(start: State) -> batch.Fit:
-            return batch.fit(prior, prior.mean.replace(**problem.placed(start)), problem.misfits)
+            return batch.fit(prior, prior.mean.replace(**problem.placed(start)), problem.residuals)
 
         best, clear = fit(self._best), True
-        if not self.solved or len(self._frames) < _DOUBTED_FRAMES:
+        if not self.solved or len(self._frames) < _AMBIGUOUS_FRAMES:
             best = min(best, fit(self.prior.mean), key=lambda found: found.cost)
             best, other = sorted([best, fit(_mirrored(best.belief.mean))], key=lambda f: f.cost)
             gap = other.belief.mean.minus(best.belief.mean)
@@ -113,7 +115,7 @@ class Opening:
             clear = bool(same or other.cost > best.cost + _DECISIVE)
         self._best = best.belief.mean
         belief = self._motion.predict(best.belief, self.start_s, now_s, tangent)
-        clear &= bool(np.median(np.abs(best.misfits)) < 1.5)
+        clear &= bool(np.median(np.abs(best.residuals)) < 1.5)
         clear &= bool(belief.marginal("attitude").trace() < _LARGEST_SIGMA_RAD**2)
         if not self.solved:
             self._clear_solutions = self._clear_solutions + 1 if clear else 0
@@ -122,24 +124,35 @@ class Opening:
 
 class _Problem:
     def __init__(
-        self, motion: Motion, start_s: float, sights: Sights, ids: list[int], reach: float
+        self,
+        motion: Motion,
+        start_s: float,
+        measurements: Measurements,
+        ids: list[int],
+        reach: float,
     ) -> None:
-        self._sights = sights = sights.where(np.isin(sights.ids, [*ids, MASS_CENTRE]))
-        times, self._frames = np.unique(sights.time_s, return_inverse=True)
+        self._measurements = measurements = measurements.where(
+            np.isin(measurements.ids, [*ids, MASS_CENTRE])
+        )
+        times, self._frames = np.unique(measurements.time_s, return_inverse=True)
         self._motion, self._times, self._ids, self._reach = motion, [start_s, *times], ids, reach
-        self._slots = np.where(sights.ids == MASS_CENTRE, -1, np.searchsorted(ids, sights.ids))
+        self._slots = np.where(
+            measurements.ids == MASS_CENTRE, -1, np.searchsorted(ids, measurements.ids)
+        )
 
-    def misfits(self, samples: Samples) -> Array:
-        paths, sights = self._motion.paths(samples, np.array(self._times)), self._sights
-        expected = sights.expected(paths, samples["points"], self._frames, self._slots)
-        return (expected - sights.values) / sights.sigmas
+    def residuals(self, samples: Samples) -> Array:
+        paths, measurements = self._motion.paths(samples, np.array(self._times)), self._measurements
+        expected = measurements.expected(paths, samples["points"], self._frames, self._slots)
+        return (expected - measurements.values) / measurements.sigmas
 
     def placed(self, state: State) -> dict[str, Array]:
         """The state's blocks, with the points where its motion puts them."""
         paths = self._motion.paths(state.scatter(np.zeros((1, state.size))), np.array(self._times))
-        sights = self._sights
-        planes = sights.planes(*(paths[name][0, self._frames] for name in ("attitude", "position")))
-        rows = [sights.angular & (sights.ids == id_) for id_ in self._ids]
+        measurements = self._measurements
+        planes = measurements.planes(
+            *(paths[name][0, self._frames] for name in ("attitude", "position"))
+        )
+        rows = [measurements.angular & (measurements.ids == id_) for id_ in self._ids]
         points = [triangulate(planes[mine], self._reach)[0] for mine in rows]
         return state.blocks() | {"points": np.concatenate(points)}
 

@@ -18,7 +18,7 @@ from proxnav.navigation.recognition import nbnn
 from proxnav.navigation.recognition.aspect import FEWEST_POINTS, Aspect, gist
 
 _RANGE_SPREAD, _AIM_RAD, _PIXEL_NOISE = 0.05, 0.02, 0.004
-_PICTURES = 12
+_IMAGES = 12
 _FINEST_SHARE = 0.02
 """Of the reach: detail below it is merged, for speed."""
 
@@ -32,8 +32,8 @@ class Optics(NamedTuple):
     range_m: float
 
 
-class Rehearsal(NamedTuple):
-    """A row for each view of one member. Some have a picture."""
+class TrainingViews(NamedTuple):
+    """A row for each view of one member. Some have an image."""
 
     gists: Array
     axes: Array
@@ -41,9 +41,9 @@ class Rehearsal(NamedTuple):
     patches: Array
 
 
-def rehearse(
+def training_views(
     mesh: Mesh, optics: Optics, reach: float, views: int, random: np.random.Generator
-) -> Rehearsal:
+) -> TrainingViews:
     mesh = mesh.coarsened(_FINEST_SHARE * reach) if len(mesh.faces) > 2000 else mesh
     depths, lit = DepthRenderer(mesh, False), SunlitMesh(mesh, False, 0.0)
     beams, rays = pixel_rays(*optics.lidar), pixel_rays(*optics.camera)
@@ -61,9 +61,9 @@ def rehearse(
         aspect = Aspect.of(points)
         gists.append(gist(points, aspect, optics.lidar.pitch, reach))
         axes.append(aim @ aspect.axes)
-        if len(patches) < _PICTURES:
+        if len(patches) < _IMAGES:
             sun = random.normal(size=3) + way
             grey = lit.radiance(pose, optics.camera, sun / math.hypot(*sun)).ravel()
             grey += _PIXEL_NOISE * random.standard_normal(len(grey), np.float32)
             patches.append(nbnn.patches(grey, np.zeros(3), rays, aspect, reach))
-    return Rehearsal(np.array(gists), np.array(axes), np.array(patches))
+    return TrainingViews(np.array(gists), np.array(axes), np.array(patches))

@@ -16,8 +16,8 @@ from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.messages import NANOSECONDS, Attitude, Cloud, Message, Odometry, Table, Vector, topics
 from proxnav.navigation.attitude_history import AttitudeHistory
-from proxnav.navigation.health.agreement import is_gross
-from proxnav.navigation.intake import is_sound
+from proxnav.navigation.fdir.agreement import is_gross
+from proxnav.navigation.input_checks import is_sound
 from proxnav.navigation.recognition.aspect import FEWEST_POINTS, on_target
 from proxnav.navigation.sequential import SequentialEstimator
 
@@ -31,7 +31,7 @@ _SPEED_M_S, _TURN_SHARE = 0.005, 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class StandoffKnowledge:
+class StationKeepingKnowledge:
     """All that the estimator is told."""
 
     step: int
@@ -42,7 +42,7 @@ class StandoffKnowledge:
     mountings: Mapping[str, Pose]
 
 
-class StandoffEstimator(SequentialEstimator):
+class StationKeepingEstimator(SequentialEstimator):
     """The offset of a cloud's middle is a state, which fades as the line of sight turns.
 
     The body's own axes are not known, so `target` is given those of `world`.
@@ -53,7 +53,7 @@ class StandoffEstimator(SequentialEstimator):
     outputs = (topics.ESTIMATE, topics.TARGET, topics.GRAVITY, topics.INNOVATIONS)
     measurements = (topics.STAR_TRACKER, topics.LIDAR, topics.FORCE, topics.TORQUE)
 
-    def __init__(self, known: StandoffKnowledge) -> None:
+    def __init__(self, known: StationKeepingKnowledge) -> None:
         super().__init__(known.step, known.mountings)
         self._known = known
 
@@ -79,7 +79,7 @@ class StandoffEstimator(SequentialEstimator):
             self._force = message.xyz
         elif isinstance(message, Cloud) and self._attitudes:
             self._advance(message.stamp)
-            self._see(message)
+            self._update(message)
 
     def _check_stars(self, reading: Attitude) -> None:
         """Against the last two and the torque. With no gyro, a jump is reported but still used."""
@@ -93,7 +93,7 @@ class StandoffEstimator(SequentialEstimator):
             variance = (_TURN_SHARE * turn) ** 2 + 6 * self._known.star_covariance.trace()
             self.health.judge("star_tracker", float(miss @ miss / variance), 3, True)
 
-    def _see(self, cloud: Cloud) -> None:
+    def _update(self, cloud: Cloud) -> None:
         points, reach = on_target(cloud.points, self._known.reach), self._known.reach
         if len(points) < FEWEST_POINTS:
             self.counts["too few returns"] += 1

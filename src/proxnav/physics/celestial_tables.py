@@ -1,4 +1,4 @@
-"""Sights to and from the tables of the celestial sensors."""
+"""Measurements to and from the tables of the celestial sensors."""
 
 import numpy as np
 
@@ -15,22 +15,22 @@ LAYOUTS = {
     topics.PLANET_ANGLES: _ANGLES,
     topics.CHORDS: (CHORD, "body angle sigma", [1, 5, 6]),
 }
-"""For each topic: the kind of its sights, its fields, and their columns in a sight."""
+"""For each topic: the kind of its measurements, its fields, and their columns in a sight."""
 
 
-def table_of(topic: Topic[Table], stamp: int, sights: Array) -> Table:
+def table_of(topic: Topic[Table], stamp: int, measurements: Array) -> Table:
     _, names, columns = LAYOUTS[topic]
-    rows = sights[:, columns]
+    rows = measurements[:, columns]
     if columns[0] == 1:
         rows[rows[:, 0] == 0, 0] = NAIF_SUN
     return Table.from_rows(stamp, "world", names, rows)
 
 
-def sights_of(topic: Topic[Table], rows: Array) -> Array:
+def measurements_of(topic: Topic[Table], rows: Array) -> Array:
     """From the topic's fields side by side, without rows of an unknown body or with no σ."""
     kind, _, columns = LAYOUTS[topic]
-    sights = np.zeros((len(rows), 7))
-    sights[:, 0], sights[:, 1] = kind, NAIF_SUN
-    sights[:, columns] = rows
-    sights[:, 1] = body_of_naif(sights[:, 1])
-    return sights[(sights[:, 1] >= 0) & (sights[:, SIGMA] > 0)]
+    measurements = np.zeros((len(rows), 7))
+    measurements[:, 0], measurements[:, 1] = kind, NAIF_SUN
+    measurements[:, columns] = rows
+    measurements[:, 1] = body_of_naif(measurements[:, 1])
+    return measurements[(measurements[:, 1] >= 0) & (measurements[:, SIGMA] > 0)]

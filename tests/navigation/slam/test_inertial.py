@@ -4,7 +4,7 @@ import pytest
 from proxnav.filters.state import State
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
-from proxnav.navigation import inertial
+from proxnav.navigation.slam import inertial
 
 STATE = State(
     position=np.array([900.0, -300, 200]),

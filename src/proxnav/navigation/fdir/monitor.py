@@ -6,15 +6,15 @@ from collections.abc import Collection, Iterable
 from proxnav.component import AnyTopic
 from proxnav.health import NAVIGATION, THRUSTERS, Health, health_table
 from proxnav.messages import CameraInfo, Message, Table, topics
-from proxnav.navigation.health.agreement import Agreement
-from proxnav.navigation.health.delivery import Delivery
+from proxnav.navigation.fdir.agreement import Agreement
+from proxnav.navigation.fdir.delivery import Delivery
 
 _ATTITUDE_SENSORS = ("star_tracker", "imu")
 _FRONT_ENDS = {"limb_finder": "camera"}
-_THRUSTERS_DOUBTED_STEPS = 20
-_LOST_STEPS, _LOST_REFUSALS = 10, 3
+_THRUSTERS_SUSPECT_STEPS = 20
+_LOST_STEPS, _LOST_REJECTIONS = 10, 3
 _WITHHELD_FROM, _TRIAL_EVERY = 6, 3
-"""After so many refusals in a row, only one in so many of a sensor's readings is tried."""
+"""After so many rejections in a row, only one in so many of a sensor's readings is tried."""
 
 
 class _Sensor:
@@ -46,7 +46,7 @@ class HealthMonitor:
         self._may_see_nothing, self._reported = may_see_nothing, -1
         self._sensors: dict[str, _Sensor] = {}
         self._states: dict[str, Health] = {}
-        self._thrusters_doubted_until: int | None = None
+        self._thrusters_suspect_until: int | None = None
 
     def expect(self, needed: Iterable[AnyTopic]) -> None:
         """These topics are silent if nothing ever comes. Others are watched once they speak."""
@@ -65,7 +65,7 @@ class HealthMonitor:
             return False
         sensor.readings += message.stamp != sensor.stamp
         sensor.stamp, agreement = message.stamp, sensor.agreement
-        shut_out = agreement.state is Health.ISOLATED and agreement.refusals >= _WITHHELD_FROM
+        shut_out = agreement.state is Health.ISOLATED and agreement.rejections >= _WITHHELD_FROM
         if shut_out and sensor.readings % _TRIAL_EVERY:
             self._counts[f"{topic.name}: isolated"] += 1
             return False
@@ -86,14 +86,14 @@ class HealthMonitor:
             for each in self._sensors.values():
                 each.agreement.release()
 
-    def doubt_thrusters(self) -> None:
+    def suspect_thrusters(self) -> None:
         """The estimator has found that a command was not carried out."""
-        self._thrusters_doubted_until = self._now + _THRUSTERS_DOUBTED_STEPS * self._step
+        self._thrusters_suspect_until = self._now + _THRUSTERS_SUSPECT_STEPS * self._step
 
     def report(self, now: int) -> Table:
         states = {name: sensor.state(now) for name, sensor in self._sensors.items()}
         lost = any(states.values()) and self._is_lost(states, now)
-        if (until := self._thrusters_doubted_until) is not None:
+        if (until := self._thrusters_suspect_until) is not None:
             states[THRUSTERS] = Health.DISAGREEING if now < until else Health.OK
         whole = Health.DEGRADED if any(states.values()) else Health.OK
         states = {NAVIGATION: Health.LOST if lost else whole} | states
@@ -108,7 +108,7 @@ class HealthMonitor:
 
         def is_out(name: str) -> bool:
             sensor, state = self._sensors[name], states[name]
-            if state is Health.DISAGREEING and sensor.agreement.refusals >= _LOST_REFUSALS:
+            if state is Health.DISAGREEING and sensor.agreement.rejections >= _LOST_REJECTIONS:
                 return True
             return bool(state) and now - sensor.used >= _LOST_STEPS * self._step
 

@@ -18,7 +18,7 @@ from proxnav.files import write_whole
 from proxnav.navigation.recognition.catalogue import Catalogue, stretched
 from proxnav.navigation.recognition.nbnn import Nbnn
 from proxnav.navigation.recognition.networks import Features
-from proxnav.navigation.recognition.rehearsal import Optics, rehearse
+from proxnav.navigation.recognition.training_views import Optics, training_views
 from proxnav.navigation.recognition.vocabulary import Vocabulary
 from proxnav.settings import Number, Settings, Whole
 
@@ -36,21 +36,23 @@ class LearningSettings(Settings):
     """The clusters that views are sorted into."""
 
 
-class Lessons(NamedTuple):
+class TrainingSet(NamedTuple):
     vocabulary: Vocabulary
     features: Features
     nbnn: Nbnn
 
 
 @lru_cache(maxsize=2)
-def lessons_of(catalogue: Catalogue, optics: Optics, settings: LearningSettings) -> Lessons:
+def training_set_of(
+    catalogue: Catalogue, optics: Optics, settings: LearningSettings
+) -> TrainingSet:
     """From the cache, if it has them. One that cannot be read or written only costs time."""
     with suppress(OSError, RuntimeError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
         return _read(_cache_file(catalogue, optics, settings))
-    lessons, content = _learn(catalogue, optics, settings), io.BytesIO()
+    training_set, content = _learn(catalogue, optics, settings), io.BytesIO()
     arrays: dict[str, Any] = {
         f"{name}.{field.name}": getattr(part, field.name)
-        for name, part in lessons._asdict().items()
+        for name, part in training_set._asdict().items()
         for field in fields(part)
     }
     np.savez(content, **arrays)
@@ -58,35 +60,35 @@ def lessons_of(catalogue: Catalogue, optics: Optics, settings: LearningSettings)
         file = _cache_file(catalogue, optics, settings)
         file.parent.mkdir(parents=True, exist_ok=True)
         write_whole(file, content.getvalue())
-    return lessons
+    return training_set
 
 
-def _learn(catalogue: Catalogue, optics: Optics, settings: LearningSettings) -> Lessons:
-    random, rehearsals = np.random.default_rng(0), []
+def _learn(catalogue: Catalogue, optics: Optics, settings: LearningSettings) -> TrainingSet:
+    random, rendered = np.random.default_rng(0), []
     for meshes in catalogue.members:
         for number in range(settings.members):
             mesh = stretched(meshes[number % len(meshes)], settings.stretch_fraction, random)
-            rehearsals.append(rehearse(mesh, optics, catalogue.reach, settings.views, random))
+            rendered.append(training_views(mesh, optics, catalogue.reach, settings.views, random))
     gists, axes, patches = (
         np.reshape(part, (len(catalogue.names), -1, *part[0].shape))
-        for part in zip(*rehearsals, strict=True)
+        for part in zip(*rendered, strict=True)
     )
     vocabulary, words = Vocabulary.learn(gists, settings.words, random)
     features = Features(words, axes, np.array(len(vocabulary.centres)))
-    return Lessons(vocabulary, features, Nbnn.learn(patches))
+    return TrainingSet(vocabulary, features, Nbnn.learn(patches))
 
 
-def _read(file: Path) -> Lessons:
+def _read(file: Path) -> TrainingSet:
     with file.open("rb") as stream, np.load(stream) as arrays:
         parts = {
             name: kind(*(arrays[f"{name}.{field.name}"] for field in fields(kind)))
-            for name, kind in Lessons.__annotations__.items()
+            for name, kind in TrainingSet.__annotations__.items()
         }
-    return Lessons(**parts)
+    return TrainingSet(**parts)
 
 
 def _cache_file(catalogue: Catalogue, optics: Optics, settings: LearningSettings) -> Path:
-    """Named by all that the lessons follow from, this package's code included."""
+    """Named by all that it follows from, this package's code included."""
     digest = hashlib.sha256(repr((optics, settings, list(map(len, catalogue.members)))).encode())
     for mesh in (mesh for meshes in catalogue.members for mesh in meshes):
         digest.update(mesh.vertices.tobytes() + mesh.faces.tobytes())

@@ -15,7 +15,7 @@ MASS_CENTRE = -1
 _PAIRS_TRIED = 12
 
 
-class Sights(NamedTuple):
+class Measurements(NamedTuple):
     """One row a number read: the tangent of a point's angle off the boresight, or its range.
 
     A point's two tangents are next to each other.
@@ -32,7 +32,7 @@ class Sights(NamedTuple):
     @classmethod
     def of_camera(
         cls, time_s: float, camera: Pose, ids: Indices, tangents: Array, sigma: float
-    ) -> "Sights":
+    ) -> "Measurements":
         count, axes = 2 * len(ids), camera.rotation.T
         pair = [[*camera.translation, *axes[0], *across] for across in axes[1:]]
         columns = np.full(count, time_s), ids.repeat(2), tangents.ravel(), np.full(count, sigma)
@@ -41,16 +41,16 @@ class Sights(NamedTuple):
     @classmethod
     def of_range(
         cls, time_s: float, place: Array, id_: int, value: float, sigma: float
-    ) -> "Sights":
+    ) -> "Measurements":
         row = time_s, id_, value, sigma, [*place, 0, 0, 0, 0, 0, 0]
         return cls(*(np.array([column]) for column in row))
 
     @classmethod
-    def joined(cls, parts: Sequence["Sights"]) -> "Sights":
+    def joined(cls, parts: Sequence["Measurements"]) -> "Measurements":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def where(self, kept: np.ndarray) -> "Sights":
-        return Sights(*(column[kept] for column in self))
+    def where(self, kept: np.ndarray) -> "Measurements":
+        return Measurements(*(column[kept] for column in self))
 
     @property
     def angular(self) -> np.ndarray:

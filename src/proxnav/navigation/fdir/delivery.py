@@ -7,7 +7,7 @@ import numpy as np
 
 from proxnav.health import Health
 from proxnav.messages import Attitude, Cloud, Image, Imu, Message, PoseReading, Table, Vector
-from proxnav.navigation.intake import is_sound
+from proxnav.navigation.input_checks import is_sound
 
 _SILENT_PERIODS = 5
 _NOISY_RUN = 3

@@ -110,7 +110,7 @@ class PoseGraph:
         if edge.kind == "loop" and edge not in self._loops:
             self._opened.append(edge)
 
-    def see_attitude(self, vertex: int, rotation: Array, covariance: Array) -> None:
+    def add_attitude(self, vertex: int, rotation: Array, covariance: Array) -> None:
         """Average an independent reading into the vertex's attitude edge."""
         information = np.linalg.inv(covariance)
         if vertex in self._attitudes:

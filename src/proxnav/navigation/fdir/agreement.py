@@ -23,7 +23,7 @@ _SETTLED_RUN = 2
 _RUNAWAY_RUN, _RUNAWAY_GROWTH = 4, 8.0
 """A biased sensor's NIS falls as the filter coasts. One that keeps rising is the filter's fault."""
 _LONGEST_HOLD = 60
-"""Refusals in a row after which the sensor is all that there is to go by."""
+"""Rejections in a row after which the sensor is all that there is to go by."""
 
 
 def surprise(nis: float, dof: int) -> float:
@@ -40,7 +40,7 @@ class Agreement:
 
     def __init__(self) -> None:
         self.state = Health.OK
-        self.refusals = 0
+        self.rejections = 0
         """In a row."""
         self._sum, self._agreed, self._run = 0.0, 0, 0
         self._held = self._settled = False
@@ -68,12 +68,12 @@ class Agreement:
         agrees, jumped = accepted and size < _AGREES, self.guarded and size > _GROSS
         self._sum = min(max(self._sum + min(size, _MOST_SURPRISE) - _ALLOWANCE, 0.0), 2 * _ALARM)
         self._agreed, self._run = self._agreed + agrees, (self._run + 1) * agrees
-        faded = self.state is Health.ISOLATED and self.refusals >= _RUNAWAY_RUN and not agrees
-        self.refusals = 0 if accepted else self.refusals + 1
+        faded = self.state is Health.ISOLATED and self.rejections >= _RUNAWAY_RUN and not agrees
+        self.rejections = 0 if accepted else self.rejections + 1
         self._sizes = [] if accepted else [*self._sizes, nis][-_RUNAWAY_RUN:]
         self._held |= jumped
 
-        if self._held and ((accepted and (jumped or faded)) or self.refusals >= _LONGEST_HOLD):
+        if self._held and ((accepted and (jumped or faded)) or self.rejections >= _LONGEST_HOLD):
             self._held, self._settled, self.state = False, False, Health.UNCONFIRMED
         elif self.state is Health.UNCONFIRMED:
             # Once the estimate has settled on the sensor, a second jump is the fault's end.

@@ -10,11 +10,11 @@ from proxnav.filters.ekf import Gaussian
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.messages import NANOSECONDS, Attitude, Imu, Vector
-from proxnav.navigation import inertial
-from proxnav.navigation.health.agreement import is_gross
-from proxnav.navigation.inertial import Motion
-from proxnav.navigation.knowledge import EstimatorSettings, Knowledge
+from proxnav.navigation.fdir.agreement import is_gross
 from proxnav.navigation.rate_filter import RateFilter
+from proxnav.navigation.slam import inertial
+from proxnav.navigation.slam.inertial import Motion
+from proxnav.navigation.slam.settings import EstimatorSettings, Knowledge
 
 _STAR_GATE = 40.0
 """An honest reading's NIS passes this once in 10⁸."""
@@ -63,7 +63,7 @@ class Fusion:
         navigation = inertial.initial_belief(self._known, self._settings)
         return Moment(stamp, navigation, self._rate_filter.initial_belief(), stamp, np.zeros(3))
 
-    def coast(self, moment: Moment, stamp: int) -> Moment:
+    def propagate(self, moment: Moment, stamp: int) -> Moment:
         """Advance past the IMU's last message, on the modelled rate and the last force felt."""
         if stamp <= moment.stamp:
             return moment
@@ -90,7 +90,7 @@ class Fusion:
         if 0 < _OUTAGE * moment.imu_period < period:
             # Messages were lost, and this one speaks only for its own interval.
             resumed = message.stamp - moment.imu_period
-            moment = replace(self.coast(moment, resumed), imu_stamp=resumed)
+            moment = replace(self.propagate(moment, resumed), imu_stamp=resumed)
         span = (message.stamp - moment.imu_stamp) / NANOSECONDS
         dt = (message.stamp - moment.stamp) / NANOSECONDS
         axes, arm = body_from_imu.rotation, body_from_imu.translation
@@ -134,7 +134,7 @@ class Fusion:
         sigma = math.sqrt(variances.max() + _STRAY_FORCE_M_S2**2)
         return moment.specific_force - belief.mean["accel_bias"], sigma
 
-    def doubt_thrusters(self) -> None:
+    def suspect_thrusters(self) -> None:
         self._rate_filter.doubt_torque()
 
     def _force_nis(self, belief: Gaussian, force: Array) -> float:
@@ -145,7 +145,7 @@ class Fusion:
 
     def star(self, moment: Moment, message: Attitude, guarded: bool) -> Moment:
         """If `guarded`, the filter does not give way to readings that go on being refused."""
-        moment, reading = self.coast(moment, message.stamp), so3.from_xyzw(message.xyzw)
+        moment, reading = self.propagate(moment, message.stamp), so3.from_xyzw(message.xyzw)
         belief = moment.navigation
         seen = inertial.attitude_measurement(belief.mean, reading, self._known.star_covariance)
         nis = belief.nis(seen)
@@ -156,7 +156,7 @@ class Fusion:
         if glitch or (guarded and is_gross(modelled_nis, 3)) or (nis > _STAR_GATE and patient):
             return replace(moment, stars_refused=moment.stars_refused + 1)
         if nis > _STAR_GATE:
-            belief = belief.widened(attitude=seen.innovation @ seen.innovation)
+            belief = belief.inflated(attitude=seen.innovation @ seen.innovation)
         return replace(
             moment,
             navigation=belief.update(seen),
@@ -181,7 +181,9 @@ class Fusion:
 
     def torque(self, moment: Moment, message: Vector) -> Moment:
         limit = self._known.max_torque
-        return replace(self.coast(moment, message.stamp), torque=message.xyz.clip(-limit, limit))
+        return replace(
+            self.propagate(moment, message.stamp), torque=message.xyz.clip(-limit, limit)
+        )
 
     def _turn(self, moment: Moment, stamp: int) -> Gaussian:
         dt = (stamp - moment.stamp) / NANOSECONDS

@@ -7,9 +7,9 @@ import pytest
 
 from proxnav.health import Health, health_table, is_lost, states_of
 from proxnav.messages import Table, Vector, topics
-from proxnav.navigation.health.agreement import Agreement, is_gross, surprise
-from proxnav.navigation.health.monitor import HealthMonitor
-from proxnav.navigation.health.thrust import ThrustCheck
+from proxnav.navigation.fdir.agreement import Agreement, is_gross, surprise
+from proxnav.navigation.fdir.monitor import HealthMonitor
+from proxnav.navigation.fdir.thrust import ThrustCheck
 
 
 def fly(sizes, reading=float):

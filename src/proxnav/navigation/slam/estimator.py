@@ -8,13 +8,13 @@ from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Component, Inbox, Outbox
 from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS, Attitude, Cloud, Imu, Table, Vector, topics
-from proxnav.navigation import reports
-from proxnav.navigation.fusion import Fusion, Moment
-from proxnav.navigation.health.monitor import HealthMonitor
-from proxnav.navigation.health.thrust import ThrustCheck
-from proxnav.navigation.intake import Arrival, ClockWatch, Mountings, is_sound
-from proxnav.navigation.knowledge import EstimatorSettings, Knowledge
-from proxnav.navigation.slam import Sighting, Slam
+from proxnav.navigation.fdir.monitor import HealthMonitor
+from proxnav.navigation.fdir.thrust import ThrustCheck
+from proxnav.navigation.input_checks import Arrival, ClockWatch, Mountings, is_sound
+from proxnav.navigation.slam import reports
+from proxnav.navigation.slam.front_end import Sighting, Slam
+from proxnav.navigation.slam.fusion import Fusion, Moment
+from proxnav.navigation.slam.settings import EstimatorSettings, Knowledge
 from proxnav.navigation.timeline import Timeline
 from proxnav.registration.scan import Scan
 
@@ -138,13 +138,13 @@ class Estimator(Component):
         used, began = after.imu_stamp == imu.stamp, imu.stamp - after.imu_period
         health.judge("imu", after.modelled_nis, 6, used)
         if used and self._thrust.falls_short(began, imu.stamp, *fusion.felt_thrust(after)):
-            health.doubt_thrusters()
-            fusion.doubt_thrusters()
+            health.suspect_thrusters()
+            fusion.suspect_thrusters()
 
     def _seeing(self, seen: Sighting) -> Callable[[Moment], Moment]:
-        def see(moment: Moment) -> Moment:
-            moment = self._fusion.lean_on_model(self._fusion.coast(moment, seen.stamp))
-            belief = self._slam.see(moment.navigation, seen, self._star_for_graph(moment))
+        def update(moment: Moment) -> Moment:
+            moment = self._fusion.lean_on_model(self._fusion.propagate(moment, seen.stamp))
+            belief = self._slam.update(moment.navigation, seen, self._star_for_graph(moment))
             if seen.nis is not None:
                 self._innovations.append((1, seen.nis, 6, seen.accepted))
                 self._health.judge("lidar", seen.nis, 6, seen.accepted)
@@ -153,7 +153,7 @@ class Estimator(Component):
             self._scanned = True
             return replace(moment, navigation=belief, star=None)
 
-        return see
+        return update
 
     def _star_for_graph(self, moment: Moment) -> tuple[Array, Array] | None:
         """The last star reading, carried forward to the scan by the torque model."""
@@ -167,7 +167,7 @@ class Estimator(Component):
 
     def _publish(self) -> Outbox:
         fusion, slam = self._fusion, self._slam
-        moment = fusion.lean_on_model(fusion.coast(self._timeline.latest, self._now))
+        moment = fusion.lean_on_model(fusion.propagate(self._timeline.latest, self._now))
         changed = slam.revision != self._published_revision
         outbox: Outbox = {
             topics.ESTIMATE: reports.spacecraft_odometry(moment),
