@@ -13,7 +13,7 @@ import numpy as np
 import proxnav
 from proxnav.messages import topics
 from proxnav.runtime.in_process import Stack, ticks
-from proxnav.scenarios.identify import STRANGER
+from proxnav.scenarios.worlds.catalogue import STRANGER
 
 MOST_VIEWS, FIRST_SEED = 12, 2000
 DATA = common.SHARED / "data"

@@ -16,8 +16,7 @@ from proxnav.arrays import Array
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.geometry.raycast import import_open3d
-from proxnav.simulation.lidar import FlashLidar
-from proxnav.simulation.target import body_of
+from proxnav.simulation.sensors.lidar import Lidar
 
 PAIRS, RANGE_M, BASELINE_DEG, PIXEL_M = 40, 1000.0, 3.0, 1.0
 open3d = import_open3d()
@@ -65,7 +64,7 @@ def point_to_plane(source: Array, target: Array, guess: Array) -> Array:
 def pairs(settings: dict[str, object]) -> Iterator[tuple[Array, Array, Pose, Array]]:
     """Source, target, the true pose, and a unit direction each for the guess's shift and turn."""
     scenario, random = proxnav.load_scenario("asteroid_survey", settings), np.random.default_rng(0)
-    lidar = FlashLidar(scenario.sensors.lidar, body_of(scenario.target).renderer, random)
+    lidar = Lidar(scenario.sensors.lidar, scenario.world(), 1.0, scenario.flaws("lidar"), random)
     for _ in range(PAIRS):
         directions = random.normal(size=(4, 3))
         directions[1] = np.cross(directions[0], directions[1])

@@ -1,6 +1,7 @@
 """The shape UKF's step beside FilterPy's, and the LIDAR tracker's rate on one core."""
 
 import time
+from dataclasses import replace
 
 import common
 import numpy as np
@@ -21,7 +22,9 @@ POINTS, STEPS, STEP_S = 12, 100, 3.0
 def ukf_steps() -> list[list[object]]:
     """Both get the same compiled models. FilterPy's state is the tangent vector about ours."""
     scenario = proxnav.load_scenario("tumbling_shape", {"estimator.rate_sigma_deg_s": 0.01})
-    motion = Motion(scenario.knowledge(True), scenario.estimator)
+    onboard = scenario.onboard_model()
+    prior = scenario.estimator.restated(onboard.prior)
+    motion = Motion(replace(onboard, prior=prior), scenario.estimator)
     points = np.random.default_rng(0).normal(0, 2, 3 * POINTS)
     belief = motion.prior().extended("points", points, 0.01)
     origin = belief.mean

@@ -2,4 +2,4 @@ extends: attitude_manoeuvres
 components:
   estimator:
     class: own_estimator:StarsAlone
-    settings: {sigma_deg: 0.1}
+    settings: {density: 1.0e-8}

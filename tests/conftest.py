@@ -131,6 +131,6 @@ def render():
 @pytest.fixture(scope="session")
 def default_body():
     """The generated asteroid."""
-    from proxnav.simulation.target import TargetSettings, body_of
+    from proxnav.scenarios.worlds.near_asteroid import TargetSettings
 
-    return body_of(TargetSettings())
+    return TargetSettings().nominal

@@ -81,7 +81,7 @@ def test_each_display_has_something_to_draw(flown):
     for stamp in ticks(scenario.nodes(), scenario.duration):
         stack.tick(stamp)
     stack.finish(stamp)
-    layout = yaml.safe_load((ROOT / "rviz" / f"{scenario.family}.rviz").read_text())
+    layout = yaml.safe_load((ROOT / "rviz" / f"{scenario.view}.rviz").read_text())
     layout, drawings = layout["Visualization Manager"], drawings_of(scenario)
     shown = {display["Topic"]["Value"] for display in layout["Displays"]}
     assert {t for t in shown if t.startswith("view/")} == {f"view/{d.name}" for d in drawings}

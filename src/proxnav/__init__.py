@@ -12,10 +12,13 @@ __version__ = "0.1.0"
 _HOMES = {
     "CampaignResult": "runtime.campaign.results",
     "Component": "component",
+    "Estimator": "navigation.estimator",
     "Inbox": "component",
     "InputError": "errors",
+    "Prior": "onboard.prior",
     "RunError": "errors",
     "Result": "runtime.result",
+    "Verdict": "navigation.fdir.gating",
     "campaign": "runtime.campaign.running",
     "launch": "ros.launching",
     "list_scenarios": "scenarios.documents",

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, TypeAlias, TypeVar, cast
+from typing import Any, ClassVar, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -49,6 +49,11 @@ class Component(ABC):
     """Topics that it uses where something publishes them."""
     outputs: ClassVar[tuple[AnyTopic, ...]] = ()
 
+    @classmethod
+    def wired(cls, **topics: Iterable[AnyTopic]) -> type[Self]:
+        """The same class with other `inputs`, `optional_inputs` or `outputs`."""
+        return type(cls.__name__, (cls,), {name: tuple(own) for name, own in topics.items()})
+
     @abstractmethod
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         """Advance to `stamp`. In lockstep, answer on each output that is not latched."""
@@ -76,12 +81,16 @@ class Node:
     """Flight code, which replay keeps, as against the simulator."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """The scenario's keys that belong to it, by their dotted names."""
+    substeps: bool = False
+    """It steps at each sub-step too. A node asks for one on `plan/substep`."""
 
     @property
     def reads(self) -> tuple[AnyTopic, ...]:
         return self.kind.inputs + self.kind.optional_inputs
 
-    def due(self, stamp: int) -> bool:
+    def due(self, stamp: int, substep: bool = False) -> bool:
+        if substep:
+            return self.substeps
         return self.period is None or stamp % self.period == 0
 
 

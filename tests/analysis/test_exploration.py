@@ -12,7 +12,6 @@ from proxnav.geometry.mesh import Mesh
 from proxnav.mapping.landing_sites import SiteSettings
 from proxnav.messages import Table
 from proxnav.runtime.reporting import report
-from proxnav.simulation.target import TargetSettings
 
 RADIUS, BALL, UP = 60.0, icosphere(5), icosphere(6).vertices
 
@@ -23,7 +22,8 @@ def ball(tmp_path_factory):
     path = tmp_path_factory.mktemp("ball") / "ball.ply"
     write_ply(path, RADIUS * BALL.vertices, BALL.faces)
     rate = np.degrees(np.sqrt(0.5 / RADIUS**3))
-    return TargetSettings(shape=path, shape_units="m", gm_m3_s2=1.0, spin_rate_deg_s=rate)
+    target = {"shape": path, "shape_units": "m", "gm_m3_s2": 1.0, "spin_rate_deg_s": rate}
+    return proxnav.load_scenario("asteroid_explore", {"target": target})
 
 
 def test_coverage_is_the_share_of_the_area():

@@ -3,7 +3,7 @@ import pytest
 
 from proxnav.control.attitude import SaturatingPd
 from proxnav.geometry import so3
-from proxnav.physics import rigid_body
+from proxnav.physics.rigid_body import RigidBody, Torques
 
 INERTIA = np.array([3305.49, 4653.63, 4814.78])
 LAW = SaturatingPd(INERTIA, max_torque=0.1, frequency=0.4 / 60, damping=0.9)
@@ -16,7 +16,7 @@ def test_a_half_turn_settles_in_half_an_hour_within_the_limit(axis):
         error = so3.minus(goal, attitude)
         torque = LAW.torque(error, rate, np.zeros(3))
         assert np.abs(torque).max() <= 0.1 + 1e-15
-        attitude, rate = rigid_body.turn(INERTIA, attitude, rate, torque, 60)
+        (attitude,), rate, _ = RigidBody(INERTIA).rotate(attitude, rate, Torques(torque), 60)
         errors.append(np.degrees(np.linalg.norm(error)))
     assert max(errors[30:]) < 1
 

@@ -42,7 +42,7 @@ def test_inside_and_depth_agree_with_half_spaces(hull, caster):
     points = CENTRE + np.random.default_rng(2).normal(size=(100, 3)) * 180
     heights = (points @ hull.equations[:, :3].T + hull.equations[:, 3]).max(axis=1)
     inside = heights < 0
-    assert [caster.contains(point) for point in points] == list(inside)
+    assert list(caster.inside(points)) == list(inside)
     assert_allclose(caster.distances(points[inside]), -heights[inside], atol=1e-4)
 
 

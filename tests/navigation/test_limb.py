@@ -11,10 +11,11 @@ from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.pinhole import CAMERA_FROM_OPTICAL, Pinhole
 from proxnav.geometry.pose import Pose
 from proxnav.geometry.shading import SunlitMesh
+from proxnav.hardware.target_sensors import CameraSettings
 from proxnav.messages import CameraInfo
 from proxnav.navigation import images
 from proxnav.navigation.silhouette.limb import find_limb
-from proxnav.simulation.camera import CameraSettings, expose
+from proxnav.simulation.sensors.camera import expose
 
 PINHOLE, RANGE = Pinhole(256, 200, 0.0013), 10.0
 CAMERA, BALL = CameraInfo(0, "camera_optical", 256, 200, PINHOLE.matrix), icosphere(5)

@@ -16,7 +16,7 @@ from proxnav.navigation.recognition import training_set
 from proxnav.navigation.recognition.aspect import Aspect, gist
 from proxnav.navigation.recognition.nbnn import Nbnn
 from proxnav.navigation.recognition.networks import Features, information, moves
-from proxnav.simulation.satellite import generate_satellite
+from proxnav.simulation.targets.satellites import generate_satellite
 
 X, Y, Z = np.eye(3)
 CUBE = np.array(np.meshgrid(*3 * [[-1.0, 1.0]])).reshape(3, -1).T

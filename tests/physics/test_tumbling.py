@@ -24,6 +24,10 @@ def after(orbit, start, inertia, seconds):
     }
 
 
+def chaser_of(scenario):
+    return dict(zip(("position", "velocity"), scenario.first_orbit(), strict=True))
+
+
 def test_a_free_body_keeps_its_angular_momentum():
     end = after(Orbit(), START, INERTIA, 5000)
     momenta = [state["attitude"] @ INERTIA @ state["rate"] for state in (START, end)]
@@ -55,7 +59,7 @@ def test_an_eccentric_orbit_agrees_with_two_absolute_orbits_and_their_torque():
 
 def test_the_hohmann_approach_arrives():
     scenario = proxnav.load_scenario("tumbling_pose")
-    end = after(scenario.orbit.orbit, scenario.start(), INERTIA, 2838.418)
+    end = after(scenario.orbit.orbit, START | chaser_of(scenario), INERTIA, 2838.418)
     assert np.linalg.norm(end["position"]) < 0.01
 
 
@@ -63,7 +67,7 @@ def test_the_hohmann_approach_arrives():
 def test_the_default_velocity_closes_the_relative_orbit(eccentricity):
     settings = {"orbit": {"eccentricity": eccentricity, "mean_anomaly_deg": 70}}
     scenario = proxnav.load_scenario("tumbling_shape", settings)
-    orbit, start = scenario.orbit.orbit, scenario.start()
+    orbit, start = scenario.orbit.orbit, START | chaser_of(scenario)
     end = after(orbit, start, INERTIA, 2 * np.pi / orbit.mean_motion)
     assert end["position"] == pytest.approx(start["position"], abs=0.1)
 
@@ -77,8 +81,10 @@ def test_clohessy_wiltshire_is_the_near_limit_and_keeps_the_target_in_view():
         "attitude": so3.between(np.eye(3)[0], -start["position"])[None],
     }
     end = {name: block[0] for name, block in hill.track(n, own, 2000).items()}
-    _, position, attitude, velocity, _ = hill.in_world(n, 2000, end)
+    to_world = hill.in_world(n, 2000)
+    position, velocity = (to_world @ np.append(end["position"], end["velocity"])).reshape(2, 3)
+    attitude = to_world[:3, :3] @ end["attitude"]
     exact = after(orbit, start, INERTIA, 2000)
     assert position == pytest.approx(exact["position"], abs=0.02)
-    assert attitude @ velocity == pytest.approx(exact["velocity"], abs=3e-5)
+    assert velocity == pytest.approx(exact["velocity"], abs=3e-5)
     assert attitude[:, 0] == pytest.approx(-position / np.linalg.norm(position))

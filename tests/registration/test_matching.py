@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -7,10 +9,17 @@ from proxnav.formats.ply import read_points
 from proxnav.geometry import so3
 from proxnav.geometry.depth_render import pixel_rays
 from proxnav.geometry.pose import Pose
+from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.registration.pixel_grid import find_grid
-from proxnav.simulation.lidar import FlashLidar, LidarSettings
+from proxnav.simulation.flaws import Flaws
+from proxnav.simulation.sensors.lidar import Lidar
 
 RAYS = pixel_rays(128, 128, 0.00123)
+
+
+def lidar_facing(body, random, **settings):
+    world = SimpleNamespace(target=SimpleNamespace(body=body))
+    return Lidar(LidarSettings(**settings), world, 1.0, Flaws(0, "lidar"), random)
 
 
 def looking_in(out):
@@ -20,7 +29,7 @@ def looking_in(out):
 def pairs(body, count, sigma=0.02, apart_deg=6):
     """Source, target, the true pose, and a guess 10 m and 1° off about the cloud's centre."""
     random = np.random.default_rng(0)
-    lidar = FlashLidar(LidarSettings(range_sigma_m=sigma), body.renderer, random)
+    lidar = lidar_facing(body, random, range_sigma_m=sigma)
     for directions in random.normal(size=(count, 4, 3)):
         directions[1] = np.cross(*directions[:2])
         out, axis, shift, turn = directions / np.linalg.norm(directions, axis=1, keepdims=True)
@@ -104,7 +113,7 @@ def test_a_plane_leaves_three_directions_at_the_guess_and_wide(sigma):
 
 
 def test_different_ground_is_never_trusted(default_body):
-    lidar = FlashLidar(LidarSettings(), default_body.renderer, np.random.default_rng(0))
+    lidar = lidar_facing(default_body, np.random.default_rng(0))
     for out in Rotation.random(12, 0).apply([1, 0, 0]):
         source, target = (lidar.scan(looking_in(side)) for side in (out, -out))
         guess = Pose(

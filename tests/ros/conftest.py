@@ -31,9 +31,9 @@ def namespace():
 @pytest.fixture
 def toy(monkeypatch):
     """The toy scenario's file, with its family known here and in child processes."""
-    from proxnav.scenarios.loading import FAMILIES
+    from proxnav.scenarios.parts import WORLDS
 
-    monkeypatch.setitem(FAMILIES, "toy", "toy_family:Toy")
+    monkeypatch.setitem(WORLDS, "toy", "toy_family:Toy")
     monkeypatch.syspath_prepend(TOY)
     monkeypatch.setenv("PYTHONPATH", str(TOY), prepend=os.pathsep)
     importlib.import_module("toy_family")

@@ -103,7 +103,7 @@ def test_every_built_in_scenario_has_a_launch_file_a_layout_and_its_executables(
     for name in proxnav.list_scenarios():
         scenario = proxnav.load_scenario(name)
         assert f'describe("{name}")' in (root / "launch" / f"{name}.launch.py").read_text()
-        assert (root / "rviz" / f"{scenario.family}.rviz").is_file()
+        assert (root / "rviz" / f"{scenario.view}.rviz").is_file()
         for node in scenario.nodes():
             assert (root / "resource" / "executables" / node.name).is_file()
 

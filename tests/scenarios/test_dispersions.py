@@ -96,7 +96,7 @@ def test_a_run_folder_repeats_its_run_without_drawing_twice(tmp_path, small_surv
 
 def test_flight_code_is_told_the_drawn_value():
     scenario = load_scenario("asteroid_survey", {"dispersions.target.gm_m3_s2.log_normal": 0.1})
-    assert scenario.knowledge().gm == scenario.target.gm_m3_s2 != scenario.nominal.target.gm_m3_s2
+    assert scenario.prior()["gm"] == scenario.target.gm_m3_s2 != scenario.nominal.target.gm_m3_s2
 
 
 def test_whole_numbers_stay_whole():

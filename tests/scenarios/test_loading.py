@@ -1,5 +1,3 @@
-import dataclasses
-
 import numpy as np
 import pytest
 
@@ -95,12 +93,12 @@ def test_a_world_that_cannot_be_is_refused_before_anything_is_written(
 
 def test_the_start_that_flight_code_is_told_has_the_declared_spread():
     told = [
-        proxnav.load_scenario("asteroid_survey", {"onboard.position_sigma_m": 3}, seed).knowledge()
+        proxnav.load_scenario("asteroid_survey", {"onboard.position_sigma_m": 3}, seed).prior()
         for seed in range(100)
     ]
-    errors = [known.world_from_body.translation - [1000, 0, 0] for known in told]
+    errors = [prior["position"] - [1000, 0, 0] for prior in told]
     assert np.std(errors) == pytest.approx(3, rel=0.12)
-    assert not any("shape" in field.name for field in dataclasses.fields(told[0]))
+    assert not len(told[0].map) and not any("shape" in name for name in told[0].names)
 
 
 @pytest.mark.parametrize("name", proxnav.list_scenarios())

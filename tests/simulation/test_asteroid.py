@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial import KDTree
 
 from proxnav.geometry.mesh_repair import find_defects
-from proxnav.simulation.asteroid import generate_asteroid
+from proxnav.simulation.targets.rubble_pile import generate_asteroid
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,6 @@ import pytest
 import proxnav
 from proxnav.component import Inbox
 from proxnav.messages import Vector, nanoseconds, topics
-from proxnav.simulation.target import body_of
 
 QUIET = {"actuators": {"torque_sigma_n_m": 0, "sigma_fraction": 0}}
 
@@ -30,7 +29,7 @@ def test_coasting_keeps_the_jacobi_integral_of_the_turning_body():
         20000,
     )
     gravity, spin = (
-        body_of(scenario.target).gravity(scenario.target.gm_m3_s2, 12),
+        scenario.body.gravity(scenario.target.gm_m3_s2, 12),
         scenario.target.spin.rate,
     )
     states = [(e[topics.TRUTH], e[topics.TRUTH_TARGET].pose.rotation) for e in ends]
@@ -42,7 +41,7 @@ def test_coasting_keeps_the_jacobi_integral_of_the_turning_body():
     start, end = (s.position @ turn for s, turn in states)
     shares = np.linspace(0, 1, 2001)[:, None]
     path = (1 - shares) * start + shares * end + np.sin(np.pi * shares) * [0, 0, 900]
-    work = sum(gravity.acceleration((a + b) / 2) @ (b - a) for a, b in pairwise(path))
+    work = sum(gravity((a + b) / 2) @ (b - a) for a, b in pairwise(path))
     assert abs(work) > 1e-5
     assert kinetic[1] - kinetic[0] == pytest.approx(work, abs=1e-8)
 

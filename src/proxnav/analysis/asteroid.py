@@ -11,13 +11,12 @@ from proxnav.analysis.scoring import ErrorSeries, Score, compare, innovation_ser
 from proxnav.analysis.spin import spin_errors
 from proxnav.analysis.track import Track
 from proxnav.messages import NANOSECONDS, topics
-from proxnav.scenarios.asteroid import AsteroidScenario
-from proxnav.simulation.target import body_of
+from proxnav.scenarios.worlds.asteroid import AsteroidWorld
 
 _EDGE_COLOURS = {"match": "#e69f00", "loop": "#009e73", "inertial": "#cc3311"}
 
 
-def score(scenario: AsteroidScenario, log: Log) -> Score:
+def score(scenario: AsteroidWorld, log: Log) -> Score:
     if not log[topics.ESTIMATE]:
         return Score()
     estimate, result = Track.of(log[topics.ESTIMATE]), Score()
@@ -31,9 +30,7 @@ def score(scenario: AsteroidScenario, log: Log) -> Score:
             and log[topics.TARGET]
         ):
             result.errors |= _target_errors(scenario, log)
-    result.nis = innovation_series(
-        log.rows(topics.INNOVATIONS), topics.INNOVATION_SENSORS, estimate.stamps[0]
-    )
+    result.nis = innovation_series(log, estimate.stamps[0])
     if keyframes := log.last(topics.KEYFRAMES):
         result.figures["keyframes"] = len(keyframes)
     if edges := log.last(topics.EDGES):
@@ -42,12 +39,12 @@ def score(scenario: AsteroidScenario, log: Log) -> Score:
     if cloud := log.last(topics.MAP):
         result.figures["map_points"] = len(cloud.points)
         if not log.replayed:
-            mesh, within_m = body_of(scenario.target).mesh, scenario.scoring.covered_m
+            mesh, within_m = scenario.body.mesh, scenario.scoring.covered_m
             result.figures["coverage"] = map_quality.coverage(mesh, cloud.points, within_m)
     return result
 
 
-def _pointing(scenario: AsteroidScenario, truth: Track) -> ErrorSeries:
+def _pointing(scenario: AsteroidWorld, truth: Track) -> ErrorSeries:
     """The angle between the LIDAR's true boresight and the target's centre."""
     mounting = scenario.extrinsics()["lidar"]
     boresight = truth.attitude.apply(mounting.rotation[:, 0])
@@ -57,7 +54,7 @@ def _pointing(scenario: AsteroidScenario, truth: Track) -> ErrorSeries:
     return ErrorSeries(truth.time_s, np.degrees(angle)[:, None])
 
 
-def _target_errors(scenario: AsteroidScenario, log: Log) -> dict[str, ErrorSeries]:
+def _target_errors(scenario: AsteroidWorld, log: Log) -> dict[str, ErrorSeries]:
     """Of the pole, as a tilt about world axes, and of the spin rate and μ, as shares."""
     target, gravity, true_gm = (
         Track.of(log[topics.TARGET]),
@@ -72,7 +69,7 @@ def _target_errors(scenario: AsteroidScenario, log: Log) -> dict[str, ErrorSerie
     return errors
 
 
-def views(scenario: AsteroidScenario, log: Log) -> dict[str, go.Figure]:
+def views(scenario: AsteroidWorld, log: Log) -> dict[str, go.Figure]:
     figures, flight = {}, []
     if (cloud := log.last(topics.MAP)) and len(cloud.points):
         figures["Map"] = plots.scene([plots.surface_points(cloud.points, "map", 80_000)])

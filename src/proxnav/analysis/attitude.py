@@ -13,19 +13,17 @@ from proxnav.analysis.track import Track
 from proxnav.arrays import Array
 from proxnav.geometry.planes import angles_between
 from proxnav.messages import NANOSECONDS, topics
-from proxnav.scenarios.attitude import AttitudeScenario
+from proxnav.scenarios.worlds.kepler import KeplerWorld
 
 SETTLED_DEG, STOPPED_DEG_S = 1.0, 0.05
 
 
-def score(scenario: AttitudeScenario, log: Log) -> Score:
+def score(scenario: KeplerWorld, log: Log) -> Score:
     """`pointing_deg` is the true error from the goal. The NEES is of the attitude."""
     if not log[topics.ESTIMATE]:
         return Score()
     estimate = Track.of(log[topics.ESTIMATE])
-    nis = innovation_series(
-        log.rows(topics.INNOVATIONS), topics.INNOVATION_SENSORS, estimate.stamps[0]
-    )
+    nis = innovation_series(log, estimate.stamps[0])
     if not log[topics.TRUTH]:
         return Score(nis=nis)
     truth = Track.of(log[topics.TRUTH])
@@ -41,7 +39,7 @@ def score(scenario: AttitudeScenario, log: Log) -> Score:
     pointing = np.degrees(_pointing(scenario, truth))
     result.errors["pointing_deg"] = ErrorSeries(truth.time_s, pointing[:, None])
     result.figures |= _time_within("settle_s", truth.time_s, pointing < SETTLED_DEG)
-    if momentum := math.hypot(*scenario.start()["rate"] * scenario.spacecraft.inertia_kg_m2):
+    if momentum := math.hypot(*scenario.start().rate * scenario.spacecraft.inertia_kg_m2):
         slow = np.degrees(np.linalg.norm(truth.rate, axis=1)) < STOPPED_DEG_S
         result.figures["momentum_limit_s"] = momentum / (
             math.sqrt(3) * scenario.actuators.max_torque_n_m
@@ -55,7 +53,7 @@ def score(scenario: AttitudeScenario, log: Log) -> Score:
     return result
 
 
-def _pointing(scenario: AttitudeScenario, truth: Track) -> Array:
+def _pointing(scenario: KeplerWorld, truth: Track) -> Array:
     if scenario.goal is None:
         return angles_between(truth.attitude.apply([1.0, 0.0, 0.0]), -truth.position)
     return np.asarray((Rotation.from_matrix(scenario.goal).inv() * truth.attitude).magnitude())
@@ -67,7 +65,7 @@ def _time_within(name: str, time_s: Array, within: np.ndarray) -> dict[str, floa
     return {name: float(time_s[lasting.argmax()])} if lasting[-1] else {}
 
 
-def views(scenario: AttitudeScenario, log: Log) -> dict[str, go.Figure]:
+def views(scenario: KeplerWorld, log: Log) -> dict[str, go.Figure]:
     figures = {}
     if log[topics.ESTIMATE]:
         estimate = Track.of(log[topics.ESTIMATE])

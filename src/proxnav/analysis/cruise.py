@@ -12,12 +12,12 @@ from proxnav.analysis.track import Track
 from proxnav.messages import NANOSECONDS, Table, topics
 from proxnav.physics.solar_system import NAMES
 from proxnav.physics.sun import AU_M
-from proxnav.scenarios.cruise import CruiseScenario
+from proxnav.scenarios.worlds.cruise import CruiseWorld
 
 _COLOURS = "#999999", "#8c564b", "#cc79a7", "#009e73", "#d55e00"
 
 
-def score(scenario: CruiseScenario, log: Log) -> Score:
+def score(scenario: CruiseWorld, log: Log) -> Score:
     """The NEES is of the position alone: the attitude is the star tracker's, and dilutes it."""
     if not log[topics.ESTIMATE]:
         return Score()
@@ -31,15 +31,13 @@ def score(scenario: CruiseScenario, log: Log) -> Score:
         result.figures["rotation_deg"] = float(np.degrees(np.sum(turns)))
         if plan := log.last(topics.TRANSFER):
             result.figures |= _arrival(scenario, plan, truth)
-    result.nis = innovation_series(
-        log.rows(topics.INNOVATIONS), topics.INNOVATION_SENSORS, estimate.stamps[0]
-    )
+    result.nis = innovation_series(log, estimate.stamps[0])
     sigma = sigmas(estimate.pose_covariance)[:, :3]
     result.figures |= {
         f"final_3_sigma_{axis}_m": 3 * float(s) for axis, s in zip("xyz", sigma[-1], strict=True)
     }
     result.figures["sigma_rms_m"] = float(np.sqrt((sigma**2).sum(axis=1).mean()))
-    if scenario.transfer.fly and (budget := log.last(topics.TRUTH_BUDGET)):
+    if scenario.transfers and (budget := log.last(topics.TRUTH_BUDGET)):
         result.figures["propellant_kg"] = float(budget.columns["propellant_kg"][0])
     return result
 
@@ -56,14 +54,14 @@ def _compare(estimate: Track, truth: Track, log: Log) -> Score:
     return result
 
 
-def _arrival(scenario: CruiseScenario, plan: Table, truth: Track) -> dict[str, float]:
+def _arrival(scenario: CruiseWorld, plan: Table, truth: Track) -> dict[str, float]:
     """The miss at the time of the last burn, from the first true state after it."""
     arrival_s = float(plan.columns["time"][-1])
     delta_v = float(np.linalg.norm(plan.stacked("vx", "vy", "vz"), axis=1).sum())
     figures = {"transfer_s": arrival_s, "planned_delta_v_m_s": delta_v}
     if len(after := truth[truth.time_s > arrival_s]):
         time_s = (after.stamps[0] - truth.stamps[0]) / NANOSECONDS
-        target = scenario.mission.target_at(scenario.flight, time_s)
+        target = scenario.transfer.target_at(scenario.flight, time_s)
         drift = after.velocity[0] - target[3:]
         miss = after.position[0] - target[:3] - drift * (time_s - arrival_s)
         miss_m, speed = float(np.linalg.norm(miss)), float(np.linalg.norm(drift))
@@ -74,7 +72,7 @@ def _arrival(scenario: CruiseScenario, plan: Table, truth: Track) -> dict[str, f
     return figures
 
 
-def views(scenario: CruiseScenario, log: Log) -> dict[str, go.Figure]:
+def views(scenario: CruiseWorld, log: Log) -> dict[str, go.Figure]:
     if not log[topics.ESTIMATE]:
         return {}
     path = Track.of(log[topics.ESTIMATE])

@@ -10,8 +10,7 @@ from proxnav.analysis.scoring import Score
 from proxnav.arrays import Array
 from proxnav.geometry.mesh_repair import from_corners
 from proxnav.messages import NANOSECONDS, Cloud, Table, topics
-from proxnav.scenarios.exploration import ExplorationScenario
-from proxnav.simulation.target import body_of
+from proxnav.scenarios.worlds.asteroid import AsteroidWorld
 
 _PATH_COLOURS = {"geodesic": "#b0b0b0", "optimised": "#e69f00", "chosen": "#cc3311"}
 _VERTICES_DRAWN, _SITES_LISTED = 12_000, 12
@@ -27,7 +26,7 @@ _SITE_HEADINGS = {
 }
 
 
-def score(scenario: ExplorationScenario, log: Log) -> Score:
+def score(scenario: AsteroidWorld, log: Log) -> Score:
     result = asteroid.score(scenario, log)
     figures, knows_shape = result.figures, not log.replayed
     if budget := log.last(topics.TRUTH_BUDGET):
@@ -36,20 +35,20 @@ def score(scenario: ExplorationScenario, log: Log) -> Score:
         positions = [truth.position for truth in log[topics.TRUTH]]
         figures["closest_approach_m"] = float(np.linalg.norm(positions, axis=1).min())
     if knows_shape and (cloud := log.last(topics.MAP)) and len(cloud.points):
-        figures |= map_quality.accuracy(scenario.target, cloud.points, scenario.scoring.accurate_m)
+        figures |= map_quality.accuracy(scenario, cloud.points, scenario.scoring.accurate_m)
     if shape := log.last(topics.SHAPE_SUMMARY):
         figures["volume_m3"] = volume = float(shape.columns["volume_m3"][0])
         figures["shape_seen_fraction"] = float(shape.columns["seen_fraction"][0])
         if knows_shape:
-            figures["volume_error_fraction"] = volume / body_of(scenario.target).mesh.volume - 1
+            figures["volume_error_fraction"] = volume / scenario.body.mesh.volume - 1
     sites, ground = log.last(topics.SITES), log.last(topics.SITE_GROUND)
     figures["sites"] = len(sites or ())
     if knows_shape and sites and ground:
-        figures |= map_quality.site_quality(scenario.target, scenario.mapper.sites, sites, ground)
+        figures |= map_quality.site_quality(scenario, scenario.mapper.sites, sites, ground)
     return result
 
 
-def views(scenario: ExplorationScenario, log: Log) -> dict[str, go.Figure]:
+def views(scenario: AsteroidWorld, log: Log) -> dict[str, go.Figure]:
     figures, cloud = {}, log.last(topics.MAP)
     body = [plots.surface_points(cloud.points, "map", 10_000)] if cloud else []
     sites, ground = log.last(topics.SITES), log.last(topics.SITE_GROUND)

@@ -7,7 +7,7 @@ import numpy as np
 
 from proxnav.analysis.log import Log
 from proxnav.analysis.scoring import Score, errors_in_sigmas
-from proxnav.health import NAVIGATION, Health, states_of
+from proxnav.health import NAVIGATION, Health, sensor_names, states_of
 from proxnav.messages import NANOSECONDS, topics
 
 WRONG_SIGMAS = 5.0
@@ -25,10 +25,10 @@ class Episode(NamedTuple):
 
 def episodes(log: Log) -> list[Episode]:
     """In the order in which they began."""
-    tables = log[topics.HEALTH]
+    tables, names = log[topics.HEALTH], sensor_names(log.last(topics.SENSORS))
     history: dict[str, list[tuple[float | None, Health]]] = {}
     for table in tables:
-        for name, state in states_of(table).items():
+        for name, state in states_of(table, names).items():
             changes = history.setdefault(name, [])
             if not changes or changes[-1][1] is not state:
                 changes.append(((table.stamp - tables[0].stamp) / NANOSECONDS, state))

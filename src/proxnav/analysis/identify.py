@@ -16,18 +16,17 @@ from proxnav.formats.ply import write_ply
 from proxnav.geometry.mesh import Mesh
 from proxnav.messages import Table, topics
 from proxnav.scenarios.documents import to_yaml
-from proxnav.scenarios.identify import STRANGER, IdentifyScenario
+from proxnav.scenarios.worlds.catalogue import STRANGER, CatalogueWorld
 
 
-def score(scenario: IdentifyScenario, log: Log) -> Score:
+def score(scenario: CatalogueWorld, log: Log) -> Score:
     """`class` is the answer's place in the catalogue, or −1 for none of them."""
     result = Score()
     if log[topics.ESTIMATE]:
         estimate = Track.of(log[topics.ESTIMATE])
         if log[topics.TRUTH]:
             result = compare_positions(estimate, Track.of(log[topics.TRUTH]))
-        rows = log.rows(topics.INNOVATIONS)
-        result.nis = innovation_series(rows, topics.INNOVATION_SENSORS, estimate.stamps[0])
+        result.nis = innovation_series(log, estimate.stamps[0])
     if answers := _answers(log):
         best, last = _best(answers[-1]), answers[-1].columns
         result.figures |= {
@@ -42,7 +41,7 @@ def score(scenario: IdentifyScenario, log: Log) -> Score:
     return result
 
 
-def names_of(scenario: IdentifyScenario) -> list[str]:
+def names_of(scenario: CatalogueWorld) -> list[str]:
     """In the order of `nav/identity`."""
     return [*scenario.catalogue.names, STRANGER]
 
@@ -55,7 +54,7 @@ def _best(answer: Table) -> int:
     return int(answer.columns["class"][answer.columns["probability"].argmax()])
 
 
-def _model(scenario: IdentifyScenario, log: Log) -> Mesh | None:
+def _model(scenario: CatalogueWorld, log: Log) -> Mesh | None:
     """The mesh of the class that the recogniser is sure of."""
     answers = _answers(log)
     if answers and answers[-1].columns["probability"][:-1].max() >= scenario.recogniser.confidence:
@@ -63,7 +62,7 @@ def _model(scenario: IdentifyScenario, log: Log) -> Mesh | None:
     return None
 
 
-def write_files(scenario: IdentifyScenario, log: Log, folder: Path) -> None:
+def write_files(scenario: CatalogueWorld, log: Log, folder: Path) -> None:
     """A sure answer's mesh, and a scenario that tracks with it, in which it is the truth too."""
     if model := _model(scenario, log):
         write_ply(folder / "model.ply", model.vertices, model.faces)
@@ -77,7 +76,7 @@ def write_files(scenario: IdentifyScenario, log: Log, folder: Path) -> None:
         write_whole(folder / "track.yaml", to_yaml(track))
 
 
-def views(scenario: IdentifyScenario, log: Log) -> dict[str, go.Figure]:
+def views(scenario: CatalogueWorld, log: Log) -> dict[str, go.Figure]:
     figures, answers, names = {}, _answers(log), names_of(scenario)
     if answers:
         title = f"The belief after each view. The answer is {names[_best(answers[-1])]}"

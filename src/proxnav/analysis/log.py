@@ -6,7 +6,7 @@ import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.component import AnyTopic
-from proxnav.messages import Message, Odometry, Table
+from proxnav.messages import Message, Odometry, Table, topics
 from proxnav.messages.topics import Topic
 
 M = TypeVar("M", bound=Message)
@@ -17,7 +17,8 @@ _RESULTS = ("truth/", "nav/", "map/", "plan/")
 def is_result(topic: AnyTopic) -> bool:
     """Whether a log keeps this topic."""
     whole = topic.latched or topic.snapshot
-    return topic.name.startswith(_RESULTS) and (whole or topic.kind in (Odometry, Table))
+    kept = topic.name.startswith(_RESULTS) and topic not in (topics.ATTITUDE, topics.SUBSTEP)
+    return kept and (whole or topic.kind in (Odometry, Table))
 
 
 class Log:

@@ -11,7 +11,7 @@ from proxnav.geometry.planes import angles_between, discs, planes_of
 from proxnav.mapping.landing_sites import SiteSettings
 from proxnav.messages import Table
 from proxnav.physics.surface_gravity import surface_gravity
-from proxnav.simulation.target import TargetSettings, body_of
+from proxnav.scenarios.worlds.near_asteroid import NearAsteroid
 
 _SAMPLES = 20_000
 _SITE_SAMPLES, _CELLS_A_SITE, _RAYS = 8000, 100, 256
@@ -26,9 +26,9 @@ def coverage(mesh: Mesh, points: Array, within_m: float) -> float:
     return float(np.isfinite(gaps).mean())
 
 
-def accuracy(target: TargetSettings, points: Array, within_m: float) -> dict[str, float]:
+def accuracy(scenario: NearAsteroid, points: Array, within_m: float) -> dict[str, float]:
     """How far the map's points lie from the true surface."""
-    distances = body_of(target).surface.distances(points[:: len(points) // _SAMPLES + 1])
+    distances = scenario.body.surface.distances(points[:: len(points) // _SAMPLES + 1])
     return {
         "map_accurate_fraction": float((distances <= within_m).mean()),
         "map_error_p95_m": float(np.quantile(distances, 0.95)),
@@ -36,15 +36,15 @@ def accuracy(target: TargetSettings, points: Array, within_m: float) -> dict[str
 
 
 def site_quality(
-    target: TargetSettings, limits: SiteSettings, sites: Table, ground: Table
+    scenario: NearAsteroid, limits: SiteSettings, sites: Table, ground: Table
 ) -> dict[str, float]:
     """The share of the sites that are safe, and the share of the safe ground that they hold."""
     cells, owners = ground.stacked("x", "y", "z"), ground.columns["site"]
-    groups = [_scattered(body_of(target).mesh, _SITE_SAMPLES)]
+    groups = [_scattered(scenario.body.mesh, _SITE_SAMPLES)]
     for site, position in zip(sites.columns["site"], sites.stacked("x", "y", "z"), strict=True):
         own = cells[owners == site]
         groups.append(np.vstack([position, own[:: math.ceil(len(own) / _CELLS_A_SITE)]]))
-    safe = _truly_safe(target, limits, np.concatenate(groups))
+    safe = _truly_safe(scenario, limits, np.concatenate(groups))
     anywhere, *on_sites = np.split(safe, np.cumsum([len(group) for group in groups])[:-1])
 
     figures = {"safe_ground_fraction": float(anywhere.mean())}
@@ -57,9 +57,10 @@ def site_quality(
     return figures
 
 
-def _truly_safe(target: TargetSettings, limits: SiteSettings, places: Array) -> np.ndarray:
+def _truly_safe(scenario: NearAsteroid, limits: SiteSettings, places: Array) -> np.ndarray:
     """Drops a disc of plumb lines on the true mesh at each place, and fits a plane to them."""
-    body, radius = body_of(target), limits.lander_radius_m
+    body, radius = scenario.body, limits.lander_radius_m
+    target = scenario.target
     spin = target.spin.rate @ target.spin.attitude
     up = -surface_gravity(body.mesh, target.gm_m3_s2, spin, places)
     up /= np.linalg.norm(up, axis=1, keepdims=True)

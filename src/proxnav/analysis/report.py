@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from proxnav.analysis import plots
-from proxnav.analysis.families import family_of
 from proxnav.analysis.health import WRONG_SIGMAS, episodes, unflagged
 from proxnav.analysis.log import Log
 from proxnav.analysis.page import Page
 from proxnav.analysis.scoring import Score
+from proxnav.analysis.views import analysis_of
 from proxnav.health import Health
 from proxnav.messages import topics
 from proxnav.scenarios.base import Scenario
@@ -41,7 +41,7 @@ def run_report(scenario: Scenario, log: Log, score: Score, metrics: Mapping[str,
         ([f"{node}: {why}", n] for node in counts for why, n in counts[node].items()),
     )
 
-    page.figures(family_of(scenario).views(scenario, log))
+    page.figures(analysis_of(scenario).views(scenario, log))
     _health(page, log, score)
     if score.errors:
         page.heading("Errors as published at the time, in world axes")

@@ -12,7 +12,7 @@ from proxnav.analysis.track import Track
 from proxnav.arrays import Array
 from proxnav.messages import topics
 from proxnav.physics import hill
-from proxnav.scenarios.rfs import RfsScenario
+from proxnav.scenarios.worlds.lvlh import LvlhWorld
 
 OSPA_CUT_OFF_M = 10.0
 
@@ -24,7 +24,7 @@ def ospa(first: Array, second: Array, cut_off: float = OSPA_CUT_OFF_M) -> float:
     return float(paired + cut_off * abs(len(first) - len(second))) / max(*gaps.shape, 1)
 
 
-def score(scenario: RfsScenario, log: Log) -> Score:
+def score(scenario: LvlhWorld, log: Log) -> Score:
     if not log[topics.ESTIMATE]:
         return Score()
     estimate, result = Track.of(log[topics.ESTIMATE]), Score()
@@ -37,9 +37,7 @@ def score(scenario: RfsScenario, log: Log) -> Score:
             if coasting:
                 rms = result.errors["position_m"].summary()["rms"]
                 result.figures["position_over_coasting"] = rms / coasting
-    result.nis = innovation_series(
-        log.rows(topics.INNOVATIONS), topics.INNOVATION_SENSORS, estimate.stamps[0]
-    )
+    result.nis = innovation_series(log, estimate.stamps[0])
     maps = _maps(log, estimate)
     result.figures["features"] = len(maps[-1])
     if seen := _seen(log, estimate):
@@ -52,10 +50,12 @@ def score(scenario: RfsScenario, log: Log) -> Score:
     return result
 
 
-def _coasting_error(scenario: RfsScenario, time_s: Array) -> float:
+def _coasting_error(scenario: LvlhWorld, time_s: Array) -> float:
     """The RMS error in position of the first guess, carried on with no measurements."""
-    error = scenario.guess().mean.minus(scenario.start())[:6]
-    drift = hill.transition(scenario.target.mean_motion_rad_s, time_s)[:, :3] @ error
+    n, prior = scenario.target.mean_motion_rad_s, scenario.prior()
+    guess = np.linalg.solve(hill.in_world(n, 0.0), np.append(prior["position"], prior["velocity"]))
+    error = guess - scenario.hill_start
+    drift = hill.transition(n, time_s)[:, :3] @ error
     return float(np.sqrt((drift**2).sum(axis=1).mean()))
 
 
@@ -71,7 +71,7 @@ def _seen(log: Log, estimate: Track) -> list[Array]:
     return [true.stacked(*"xyz")[true.columns["time"] <= t + 1e-6] for t in estimate.time_s]
 
 
-def views(scenario: RfsScenario, log: Log) -> dict[str, go.Figure]:
+def views(scenario: LvlhWorld, log: Log) -> dict[str, go.Figure]:
     if not log[topics.ESTIMATE]:
         return {}
     estimate, turning = (
@@ -79,7 +79,7 @@ def views(scenario: RfsScenario, log: Log) -> dict[str, go.Figure]:
         Track.of(log[topics.TARGET] or log[topics.ESTIMATE]),
     )
     maps, seen = _maps(log, estimate), _seen(log, estimate)
-    body = [] if log.replayed else [plots.solid(scenario.target.mesh, "true body", opacity=0.4)]
+    body = [] if log.replayed else [plots.solid(scenario.mesh, "true body", opacity=0.4)]
     points = [plots.dots(maps[-1], "map", {"size": 4, "color": "#cc3311"})]
     time, unit = plots.time_axis(estimate.time_s)
     counts = [plots.curve(time, np.array([len(found) for found in maps]), "on the map")]

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.stats import chi2
 
+from proxnav.analysis.log import Log
 from proxnav.analysis.track import Track
 from proxnav.arrays import Array
-from proxnav.messages import NANOSECONDS
+from proxnav.health import sensor_names
+from proxnav.messages import NANOSECONDS, topics
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,15 +147,13 @@ def nees(time_s: Array, error: Array, covariance: Array) -> ChiSquareSeries | No
     return ChiSquareSeries(time_s[stated], value, error.shape[1])
 
 
-def innovation_series(
-    rows: dict[str, Array], sensors: tuple[str, ...], first_stamp: int
-) -> dict[str, ChiSquareSeries]:
+def innovation_series(log: Log, first_stamp: int) -> dict[str, ChiSquareSeries]:
     """The accepted rows of `nav/innovations`, a series a sensor.
 
     Where the degrees of freedom vary, each value is carried to the same quantile of the commonest.
     """
-    series = {}
-    for index, name in enumerate(sensors if rows else ()):
+    series, rows = {}, log.rows(topics.INNOVATIONS)
+    for index, name in sensor_names(log.last(topics.SENSORS)).items() if rows else ():
         mine = (rows["sensor"] == index) & (rows["accepted"] > 0)
         if mine.any():
             time_s = (rows["stamp"][mine] - first_stamp) / NANOSECONDS

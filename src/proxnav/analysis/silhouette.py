@@ -16,13 +16,12 @@ from proxnav.geometry.icosphere import hull
 from proxnav.geometry.mesh import Mesh
 from proxnav.messages import Table, nanoseconds, topics
 from proxnav.navigation.silhouette.shape import shape_basis
-from proxnav.scenarios.silhouette import SilhouetteScenario
-from proxnav.simulation.target import body_of
+from proxnav.scenarios.worlds.flyby import FlybyWorld
 
 _COLOURS = plots.INK, "#e69f00", "#009e73", "#cc3311", "#999999"
 
 
-def score(scenario: SilhouetteScenario, log: Log) -> Score:
+def score(scenario: FlybyWorld, log: Log) -> Score:
     if not log[topics.ESTIMATE]:
         return Score()
     estimate, result = Track.of(log[topics.ESTIMATE]), Score()
@@ -39,9 +38,7 @@ def score(scenario: SilhouetteScenario, log: Log) -> Score:
         scale = 3600 * abs(scenario.target.spin_rate_deg_s)
         sigma = None if rate.sigma is None else scale * rate.sigma
         result.errors["spin_deg_h"] = ErrorSeries(rate.time_s, scale * rate.error, sigma)
-    result.nis = innovation_series(
-        log.rows(topics.INNOVATIONS), topics.INNOVATION_SENSORS, estimate.stamps[0]
-    )
+    result.nis = innovation_series(log, estimate.stamps[0])
     if radii := log.last(topics.RADII):
         result.figures["volume_m3"] = mesh_of(radii).volume
         if not log.replayed:
@@ -57,15 +54,15 @@ def mesh_of(radii: Table, column: str = "radius") -> Mesh:
     return Mesh(directions * radii.stacked(column), hull(directions).faces)
 
 
-def write_files(scenario: SilhouetteScenario, log: Log, folder: Path) -> None:
+def write_files(scenario: FlybyWorld, log: Log, folder: Path) -> None:
     if radii := log.last(topics.RADII):
         mesh = mesh_of(radii)
         write_ply(folder / "shape.ply", mesh.vertices, mesh.faces, sigma=radii.columns["sigma"])
 
 
-def _true_radii(scenario: SilhouetteScenario, radii: Table) -> Array:
+def _true_radii(scenario: FlybyWorld, radii: Table) -> Array:
     """To the outermost ground. Where a ray through the centre meets none on its side, zero."""
-    body, directions = body_of(scenario.target), radii.stacked(*"xyz")
+    body, directions = scenario.body, radii.stacked(*"xyz")
     # Turned by a hair, so that no ray runs exactly along the edges of a mesh built on a grid.
     ground = body.surface.hits(1.01 * body.mesh.radius * directions, 1e-5 - directions)
     return np.nan_to_num((ground * directions).sum(axis=1)).clip(min=0)
@@ -81,7 +78,7 @@ def _shape_figures(radii: Table, true: Array) -> dict[str, float]:
     }
 
 
-def _convergence(scenario: SilhouetteScenario, log: Log) -> dict[str, Array]:
+def _convergence(scenario: FlybyWorld, log: Log) -> dict[str, Array]:
     """After each iteration of the batch: the limbs' residual, and the errors against truth."""
     table, radii = log.last(topics.ITERATIONS), log.last(topics.RADII)
     if not (table and radii):
@@ -106,7 +103,7 @@ def _convergence(scenario: SilhouetteScenario, log: Log) -> dict[str, Array]:
     }
 
 
-def views(scenario: SilhouetteScenario, log: Log) -> dict[str, go.Figure]:
+def views(scenario: FlybyWorld, log: Log) -> dict[str, go.Figure]:
     figures = {}
     if radii := log.last(topics.RADII):
         shape = mesh_of(radii)
@@ -116,9 +113,7 @@ def views(scenario: SilhouetteScenario, log: Log) -> dict[str, go.Figure]:
             figures["The shape, coloured by its error in metres"] = _painted(
                 shape, error, colorscale="RdBu_r", cmin=-limit, cmax=limit
             )
-            figures["The true shape"] = plots.scene(
-                [plots.solid(body_of(scenario.target).mesh, "truth")]
-            )
+            figures["The true shape"] = plots.scene([plots.solid(scenario.body.mesh, "truth")])
         figures["Its σ in metres"] = _painted(shape, radii.columns["sigma"], colorscale="Cividis")
         if "draw_0" in radii.columns:
             drawn = plots.solid(mesh_of(radii, "draw_0"), "drawn")

@@ -14,10 +14,10 @@ from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS, Odometry, nanoseconds, topics
 from proxnav.messages.topics import Topic
 from proxnav.navigation.tumbling.reports import UNKNOWN_SIGMA_M
-from proxnav.scenarios.tumbling import TumblingScenario
+from proxnav.scenarios.worlds.tumbling import TumblingWorld
 
 
-def score(scenario: TumblingScenario, log: Log) -> Score:
+def score(scenario: TumblingWorld, log: Log) -> Score:
     """Steps before the target was first seen are left out."""
     estimate = _seen(_relative(log, topics.ESTIMATE, topics.TARGET))
     if estimate is None:
@@ -31,7 +31,7 @@ def score(scenario: TumblingScenario, log: Log) -> Score:
             errors = compare(ahead, truth).errors
             wanted = [name for name in ("position_m", "attitude_deg") if name in errors]
             result.errors |= {f"predicted_{name}": errors[name] for name in wanted}
-    result.nis = innovation_series(log.rows(topics.INNOVATIONS), topics.INNOVATION_SENSORS, first)
+    result.nis = innovation_series(log, first)
     return result
 
 
@@ -69,7 +69,7 @@ def _seen(track: Track | None) -> Track | None:
     return track[track.pose_covariance[:, 0, 0] < UNKNOWN_SIGMA_M**2] or None
 
 
-def _mass_errors(scenario: TumblingScenario, log: Log, first: int) -> dict[str, ErrorSeries]:
+def _mass_errors(scenario: TumblingWorld, log: Log, first: int) -> dict[str, ErrorSeries]:
     errors, target = {}, scenario.target
 
     def columns(rows: dict[str, Array], *names: str) -> Array:
@@ -95,7 +95,7 @@ def _mass_errors(scenario: TumblingScenario, log: Log, first: int) -> dict[str, 
     return errors
 
 
-def views(scenario: TumblingScenario, log: Log) -> dict[str, go.Figure]:
+def views(scenario: TumblingWorld, log: Log) -> dict[str, go.Figure]:
     paths, rates = [], []
     for name, body, target, colour in (
         ("truth", topics.TRUTH, topics.TRUTH_TARGET, "#333333"),

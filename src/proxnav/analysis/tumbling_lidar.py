@@ -7,10 +7,10 @@ from proxnav.analysis import plots, tumbling
 from proxnav.analysis.log import Log
 from proxnav.analysis.scoring import Score
 from proxnav.messages import NANOSECONDS, topics
-from proxnav.scenarios.tumbling_lidar import TumblingLidarScenario
+from proxnav.scenarios.worlds.tumbling import TumblingWorld
 
 
-def score(scenario: TumblingLidarScenario, log: Log) -> Score:
+def score(scenario: TumblingWorld, log: Log) -> Score:
     result = tumbling.score(scenario, log)
     if rows := log.rows(topics.TRACKING):
         time_s, poses = (rows["stamp"] - rows["stamp"][0]) / NANOSECONDS, rows["poses"]
@@ -21,7 +21,7 @@ def score(scenario: TumblingLidarScenario, log: Log) -> Score:
     return result
 
 
-def views(scenario: TumblingLidarScenario, log: Log) -> dict[str, go.Figure]:
+def views(scenario: TumblingWorld, log: Log) -> dict[str, go.Figure]:
     figures = {}
     if rows := log.rows(topics.TRACKING):
         time, unit = plots.time_axis((rows["stamp"] - rows["stamp"][0]) / NANOSECONDS)

@@ -8,10 +8,10 @@ from proxnav.analysis.log import Log
 from proxnav.analysis.scoring import ErrorSeries, Score
 from proxnav.arrays import Array
 from proxnav.messages import NANOSECONDS, topics
-from proxnav.scenarios.tumbling_shape import TumblingShapeScenario
+from proxnav.scenarios.worlds.tumbling import TumblingWorld
 
 
-def score(scenario: TumblingShapeScenario, log: Log) -> Score:
+def score(scenario: TumblingWorld, log: Log) -> Score:
     """`points_m` is the RMS distance of the points in the state from the true ones."""
     result, rows = tumbling.score(scenario, log), log.rows(topics.POINTS)
     if not rows:
@@ -32,13 +32,13 @@ def score(scenario: TumblingShapeScenario, log: Log) -> Score:
     return result
 
 
-def _true_points(scenario: TumblingShapeScenario, log: Log) -> Array:
+def _true_points(scenario: TumblingWorld, log: Log) -> Array:
     """By id, from the mass centre, which is the origin of the estimate's frame."""
     table = log.last(topics.TRUTH_POINTS)
     return table.stacked(*"xyz") - scenario.target.mass_centre_m if table else np.empty((0, 3))
 
 
-def views(scenario: TumblingShapeScenario, log: Log) -> dict[str, go.Figure]:
+def views(scenario: TumblingWorld, log: Log) -> dict[str, go.Figure]:
     figures = {}
     if points := log.last(topics.POINTS):
         traces = [plots.dots(points.stacked(*"xyz"), "estimate", {"size": 5, "color": "#cc3311"})]

@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
 from proxnav.arrays import Array
-from proxnav.component import Component, Inbox, Outbox
+from proxnav.component import Inbox, Outbox
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.messages import Odometry, Vector, topics
-from proxnav.settings import Positive, Settings
+from proxnav.onboard.model import OnboardModel
+from proxnav.onboard.node import FlightNode
+from proxnav.settings import Fraction, Positive, Settings
 
 _BRAKING_SHARE = 0.5
 """The share of the torque that a slew counts on for stopping; the rest is margin."""
@@ -21,14 +24,20 @@ _FASTEST_LOOP_RAD = 0.4
 
 
 class AttitudeControllerSettings(Settings):
-    """The gains, as the closed loop that they give on each axis."""
+    """The control law. Our gains follow from the closed loop that they give on each axis."""
 
     natural_frequency_rad_s: Positive = 0.007
     """It is lowered to 0.4 / `step_s` where it is more, to keep the loop stable."""
     damping: Positive = 0.9
     """The damping ratio."""
+    gains: Literal["ours", "paper"] = "ours"
+    """`ours` follow from the natural frequency and the damping, and the paper's from its K."""
+    paper_gain: Fraction = 0.012
+    """The paper's K."""
 
-    def law(self, inertia: Array, max_torque: float, period_s: float) -> "SaturatingPd":
+    def law(self, inertia: Array, max_torque: float, period_s: float) -> "SaturatingPd | SplitPd":
+        if self.gains == "paper":
+            return SplitPd(max_torque, self.paper_gain)
         frequency = min(self.natural_frequency_rad_s, _FASTEST_LOOP_RAD / period_s)
         return SaturatingPd(inertia, max_torque, frequency, self.damping)
 
@@ -86,27 +95,30 @@ def towards_centre(state: Odometry, body_from_sensor: Pose) -> tuple[Array, Arra
     return error, so3.cross(state.velocity, sight) / (sight @ sight)
 
 
-class AttitudeController(Component):
-    """Holds a sensor's boresight on the target's centre, by the shortest turn (section 2.3)."""
+def error_from(goal: Array | None, state: Odometry, boresight: Pose) -> tuple[Array, Array]:
+    """The turn to the goal, and the goal's rate. With no goal, a boresight is put on the origin."""
+    if goal is None:
+        return towards_centre(state, boresight)
+    return so3.minus(goal, state.pose.rotation), np.zeros(3)
 
+
+class AttitudeController(FlightNode):
+    """Holds a boresight on the target's centre (section 2.3), or turns to the world's goal."""
+
+    settings_type = AttitudeControllerSettings
     inputs = (topics.ESTIMATE,)
     outputs = (topics.TORQUE,)
 
-    def __init__(
-        self,
-        settings: AttitudeControllerSettings,
-        inertia: Array,
-        max_torque: float,
-        body_from_sensor: Pose,
-        period_s: float,
-    ) -> None:
-        self._law = settings.law(inertia, max_torque, period_s)
-        self._body_from_sensor = body_from_sensor
+    def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
+        limit, self._onboard = onboard.actuators.max_torque_n_m, onboard
+        self._law = settings.law(onboard.prior["inertia"], limit, onboard.step_s)
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         estimate = inbox.latest(topics.ESTIMATE)
         if estimate is None:
             return {}
-        error, goal_rate = towards_centre(estimate, self._body_from_sensor)
+        error, goal_rate = error_from(
+            self._onboard.goal_attitude, estimate, self._onboard.boresight
+        )
         torque = self._law.torque(error, estimate.rate, goal_rate)
         return {topics.TORQUE: Vector(estimate.stamp, "base_link", torque)}

@@ -1,13 +1,17 @@
 """The Riccati controller that follows the planner's trajectory."""
 
+from typing import Any, Self
+
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 from scipy.linalg import solve_discrete_are
 
 from proxnav.arrays import Array
-from proxnav.component import Component, Inbox, Outbox
+from proxnav.component import Inbox, Outbox
 from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS, Odometry, Table, Vector, topics
+from proxnav.onboard.model import OnboardModel
+from proxnav.onboard.node import FlightNode
 from proxnav.physics.gravity import point_mass
 from proxnav.physics.rocket import propellant_flow
 from proxnav.settings import Positive, Settings
@@ -29,9 +33,10 @@ def riccati_gain(step_s: float, time_constant_s: float) -> Array:
     return gain / [time_constant_s**2, time_constant_s]
 
 
-class TrajectoryController(Component):
+class TrajectoryController(FlightNode):
     """Cancels gravity, which leaves each axis a double integrator. With no plan, it coasts."""
 
+    settings_type = TrajectoryControllerSettings
     inputs = (topics.ESTIMATE, topics.GRAVITY, topics.PLAN)
     outputs = (topics.FORCE,)
 
@@ -48,6 +53,11 @@ class TrajectoryController(Component):
         self._plan: tuple[int, CubicHermiteSpline] | None = None
         self._gm = 0.0
         self._command: Vector | None = None
+
+    @classmethod
+    def of(cls, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> Self:
+        limits = onboard.actuators.max_force_n, onboard.actuators.specific_impulse_s
+        return cls(settings, onboard.spacecraft.mass_kg, *limits, onboard.step_s)
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         for table in filter(len, inbox[topics.PLAN]):

@@ -52,6 +52,11 @@ class Gaussian:
         mean = State(**{name: self.mean[name] for name in names})
         return Gaussian(mean, self.covariance[rows][:, rows])
 
+    def renamed(self, **names: str) -> "Gaussian":
+        """The belief about some of the blocks: each old name under a new one."""
+        own = self.only(*names.values())
+        return Gaussian(State(**{new: own.mean[old] for new, old in names.items()}), own.covariance)
+
     def extended(self, name: str, value: Array, covariance: Array | float) -> "Gaussian":
         """With a new vector block, independent of the rest. A number is each element's variance."""
         mean, old = State(**self.mean.blocks(), **{name: value}), self.mean.size

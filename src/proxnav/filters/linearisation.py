@@ -41,7 +41,7 @@ Method: TypeAlias = Callable[[Gaussian, Function], Line]
 
 def tangent(belief: Gaussian, function: Function) -> Line:
     """By central differences over a small share of each σ. An exact state gets a zero column."""
-    steps = _TANGENT_SIGMAS * np.sqrt(belief.covariance.diagonal())
+    steps = _TANGENT_SIGMAS * np.sqrt(belief.covariance.diagonal().clip(min=0))
     centre, ahead, behind = _either_side(belief, function, np.diag(steps))
     jacobian = (ahead - behind).T / (2 * np.where(steps > 0, steps, 1.0))
     return Line(centre, jacobian, np.zeros((len(centre), len(centre))))
@@ -78,6 +78,14 @@ def propagate(belief: Gaussian, dynamics: Dynamics, noise: Array, method: Method
     """The filter's prediction."""
     centre, line = linearised_dynamics(belief, dynamics, method)
     return belief.predict(centre.plus(line.value), line.jacobian, noise + line.scatter)
+
+
+def transformed(belief: Gaussian, function: Dynamics) -> Gaussian:
+    """The belief about other blocks, which are a function of this one's."""
+    at_mean = function(belief.mean.scatter(np.zeros((1, belief.mean.size))))
+    mean = State(**{name: block[0] for name, block in at_mean.items()})
+    line = tangent(belief, lambda samples: mean.offsets(function(samples)))
+    return Gaussian(mean, belief.project(line.jacobian))
 
 
 def square_root(covariance: Array) -> Array:

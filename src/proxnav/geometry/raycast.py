@@ -113,14 +113,13 @@ class RayCaster:
         found = self._scene.compute_closest_points(self._tensor(points - self._centre), nthreads=1)
         return found["points"].numpy() + self._centre
 
-    def contains(self, point: Array) -> bool:
-        """Whether a point is inside the mesh, which must be closed."""
-        local = point - self._centre
-        if np.linalg.norm(local) > self._radius:
-            return False
+    def inside(self, points: Array) -> np.ndarray:
+        """Which points are inside the mesh, which must be closed."""
         # Three rays vote, since one that meets an edge may count it twice.
-        inside = self._scene.compute_occupancy(self._tensor(local[None]), nthreads=1, nsamples=3)
-        return bool(inside.numpy()[0])
+        queries = self._tensor(points - self._centre)
+        return np.asarray(
+            self._scene.compute_occupancy(queries, nthreads=1, nsamples=3).numpy() > 0
+        )
 
     def _tensor(self, values: np.ndarray, dtype: type = np.float32) -> Any:
         return self._open3d.core.Tensor.from_numpy(np.ascontiguousarray(values, dtype))

@@ -20,7 +20,11 @@ _LIFT_PIXELS = 1.2
 class SunlitMesh:
     """McEwen's lunar-Lambert law. `lunar` is 0 for a matt surface, and near 1 for regolith."""
 
-    def __init__(self, mesh: Mesh, closed: bool, lunar: float) -> None:
+    def __init__(
+        self, mesh: Mesh, closed: bool, lunar: float, albedos: Array | None = None
+    ) -> None:
+        """`albedos` scales the brightness of each facet."""
+        self._albedos = albedos
         self._renderer, self._radius, self._lunar = DepthRenderer(mesh, closed), mesh.radius, lunar
         normals = mesh.area_vectors()
         self._normals = normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(min=1e-300)
@@ -34,7 +38,7 @@ class SunlitMesh:
         lit = self._renderer.depths(mesh_from_sun, size, size, pitch).reshape(size, size)
         depths, facets = self._renderer.hits(mesh_from_camera, *pinhole)
         sun_from_camera = mesh_from_sun.inverse() @ mesh_from_camera
-        return _shade(
+        radiance = _shade(
             depths.reshape(pinhole.rows, -1),
             facets.reshape(pinhole.rows, -1),
             self._normals @ mesh_from_sun.rotation,
@@ -43,6 +47,9 @@ class SunlitMesh:
             (pinhole.pitch, pitch),
             self._lunar,
         )
+        if self._albedos is not None:
+            radiance *= self._albedos[facets].reshape(radiance.shape)
+        return radiance
 
 
 @kernel

@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from proxnav.arrays import Array
-from proxnav.component import Component, Inbox, Outbox
+from proxnav.component import Inbox, Outbox
 from proxnav.geometry import so3
 from proxnav.guidance.views import arcs, geodesics
 from proxnav.health import is_lost
 from proxnav.messages import Odometry, Table, topics
+from proxnav.onboard.model import OnboardModel, required
+from proxnav.onboard.node import FlightNode
 from proxnav.settings import Number, Positive, Settings
 
 _MOVING_SHARE, _THRUST_SHARE = 0.8, 0.6
@@ -42,12 +44,13 @@ class Limits:
     time_s: float
 
 
-class InspectionPlanner(Component):
+class InspectionPlanner(FlightNode):
     """Moves along great circles, from rest to rest, and holds its place when it has no move.
 
     While navigation is lost, it backs straight away.
     """
 
+    settings_type = InspectionSettings
     inputs = (topics.ESTIMATE, topics.OUTLOOK, topics.SUN)
     optional_inputs = (topics.HEALTH,)
     outputs = (topics.PLAN,)
@@ -57,6 +60,12 @@ class InspectionPlanner(Component):
         self._visited: list[Array] = []
         self._sun: Array | None = None
         self._placed = self._lost = False
+
+    @classmethod
+    def of(cls, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> Self:
+        time_s = required(onboard.nodes.get("recogniser"), "a recogniser").look_every_s
+        range_m = required(onboard.range_m, "a range to view from")
+        return cls(settings, Limits(range_m, onboard.max_acceleration, time_s), random)
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         estimate, outlook = inbox.latest(topics.ESTIMATE), inbox.latest(topics.OUTLOOK)

@@ -8,6 +8,12 @@ import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.geometry import so3
+from proxnav.hardware.celestial_sensors import (
+    CelestialSettings,
+    PlanetSensorSettings,
+    SunSensorSettings,
+)
+from proxnav.onboard.model import OnboardModel
 from proxnav.physics import celestial
 from proxnav.physics.solar_system import GMS_M3_S2, RADII_M
 
@@ -44,6 +50,22 @@ class Eyes:
     doppler_sigma: float
     chord_sigma: float
     sun_exclusion: float
+
+    @classmethod
+    def of(cls, onboard: OnboardModel) -> "Eyes":
+        def camera(sensor: CelestialSettings) -> Camera:
+            boresight, half_view = (
+                sensor.mounting.body_from_sensor.rotation[:, 0],
+                math.radians(sensor.fov_deg) / 2,
+            )
+            often = onboard.step_s / (sensor.period_s or onboard.step_s) / onboard.noise_scale**2
+            return Camera(boresight, half_view, sensor.sigma_rad, sensor.stars, often)
+
+        sun = onboard.sensor("sun_sensor", SunSensorSettings)
+        planet = onboard.sensor("planet_sensor", PlanetSensorSettings)
+        exclusion = math.radians(planet.sun_exclusion_deg) if planet.planets else math.pi
+        sigmas = sun.doppler_sigma_m_s or math.inf, planet.chord_sigma_rad
+        return cls(camera(sun), camera(planet), *sigmas, exclusion)
 
     def looks(self, directions: Array, distances: Array) -> list[Look]:
         """Those that are possible: the Sun, each planet from the widest chord down, then pairs."""

@@ -1,17 +1,19 @@
 """The planner node of the cruise: which of the Sun and the planets to look at next."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 
 from proxnav.arrays import Array
-from proxnav.component import Component, Inbox, Outbox
+from proxnav.component import Inbox, Outbox
 from proxnav.geometry import so3, so3_batch
 from proxnav.guidance.looks import Eyes, Look, worth
+from proxnav.hardware.sensor import SensorSettings
 from proxnav.messages import NANOSECONDS, Attitude, Table, nanoseconds, topics
-from proxnav.physics.celestial import Sky
-from proxnav.physics.heliocentric import Flight
+from proxnav.onboard.model import OnboardModel
+from proxnav.onboard.node import FlightNode
 from proxnav.settings import NonNegative, Positive, Settings, Whole
 
 _ROLLS = np.arange(12) * np.pi / 6
@@ -39,25 +41,23 @@ class _Stage(NamedTuple):
     rewards: Array
 
 
-class ObservationPlanner(Component):
+class ObservationPlanner(FlightNode):
     """Chooses a look for each fixation, and follows its bodies from step to step."""
 
+    settings_type = ObservationPlannerSettings
     inputs = (topics.ESTIMATE, topics.ORBIT_COVARIANCE)
     outputs = (topics.ATTITUDE_GOAL, topics.LOOKS)
 
-    def __init__(
-        self,
-        settings: ObservationPlannerSettings,
-        eyes: Eyes,
-        models: tuple[Flight, Sky, float],
-        step_s: float,
-        random: np.random.Generator,
-    ) -> None:
-        """`models` ends with the spacecraft's mass."""
-        self._settings, self._eyes, self._step_s, self._random = settings, eyes, step_s, random
-        self._flight, self._sky, self._mass = models
+    def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
+        self._settings, self._step_s, self._random = settings, onboard.step_s, random
+        self._eyes, self._flight = Eyes.of(onboard), onboard.flight
+        self._ephemeris, self._mass = self._flight.ephemeris, onboard.spacecraft.mass_kg
         self._look, self._fixation = Look(False, 0), range(0)
         self._first: int | None = None
+
+    @classmethod
+    def variant(cls, settings: Any, sensors: Mapping[str, SensorSettings]) -> type[Self] | None:
+        return None if settings.agent == "none" else cls
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         estimate, table = inbox.latest(topics.ESTIMATE), inbox.latest(topics.ORBIT_COVARIANCE)
@@ -73,7 +73,7 @@ class ObservationPlanner(Component):
             self._look, self._goal = self._choose(state, covariance, time_s, attitude)
             chosen = [*self._look]
         # The next measurements are taken a step from now.
-        directions = self._sky.directions(
+        directions = self._ephemeris.directions(
             state[:3] + state[3:] * self._step_s, time_s + self._step_s
         )[0]
         self._goal = so3.renormalised(self._eyes.aim(self._look, directions, self._goal))
@@ -87,7 +87,7 @@ class ObservationPlanner(Component):
     ) -> tuple[Look, Array]:
         agent = self._settings.agent
         if agent in ("random", "engineering"):
-            looks = self._eyes.looks(*self._sky.directions(state[:3], time_s))
+            looks = self._eyes.looks(*self._ephemeris.directions(state[:3], time_s))
             planets = [look for look in looks if not look.sun]
             if not (planets and self._look.sun):
                 return looks[0], attitude
@@ -112,7 +112,9 @@ class ObservationPlanner(Component):
         attitude: Array,
     ) -> _Stage:
         eyes, steps = self._eyes, (times_s[1] - times_s[0]) / self._step_s
-        skies = [self._sky.directions(end[:3], t) for end, t in zip(ends, times_s, strict=True)]
+        skies = [
+            self._ephemeris.directions(end[:3], t) for end, t in zip(ends, times_s, strict=True)
+        ]
         looks, attitudes, rewards, lasting = [], [], [], eyes.looks(*skies[1])
         for look in (look for look in eyes.looks(*skies[0]) if look in lasting):
             boresight = (eyes.sun if look.sun else eyes.planet).boresight

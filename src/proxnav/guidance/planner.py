@@ -8,13 +8,16 @@ import numpy as np
 from pydantic import Field, WrapValidator, model_validator
 
 from proxnav.arrays import Array
-from proxnav.component import Component, Inbox, Outbox
+from proxnav.component import Inbox, Outbox
+from proxnav.errors import InputError
 from proxnav.guidance import views
 from proxnav.guidance.legs import INTERVALS, Leg, Situation, optimal_leg, safe_leg
 from proxnav.guidance.propellant_budget import PropellantBudget
 from proxnav.guidance.views import Views
 from proxnav.health import is_lost
 from proxnav.messages import NANOSECONDS, Odometry, Table, topics
+from proxnav.onboard.model import OnboardModel, required
+from proxnav.onboard.node import FlightNode
 from proxnav.physics.rigid_body import Spin
 from proxnav.settings import Fraction, NonNegative, Number, Positive, Settings, Whole
 
@@ -24,7 +27,7 @@ _THRUST_SHARE = 0.7
 """The share of the thrust that a plan may use. The rest is the tracking controller's."""
 _CLEARANCE, _TRACKING_MARGIN = 1.2, 1.03
 """The keep-out zone over the map's reach, and a plan's distance over the keep-out zone."""
-LEAST_VIEW_RADIUS = _CLEARANCE * _TRACKING_MARGIN
+_LEAST_VIEW_RADIUS = _CLEARANCE * _TRACKING_MARGIN
 """Over the body's reach. Any nearer, and every view point is out of bounds."""
 _SAFE_LEG_S = 1800.0
 _RETREAT = 1.2, 1.5
@@ -65,6 +68,14 @@ class PlannerSettings(Settings):
     turn_penalty: NonNegative = 1.0
     """The weight p of changes in the direction of thrust."""
 
+    def check_clears(self, range_m: float, reach_m: float) -> None:
+        """Refuse a sphere of views that a body of this reach leaves no room on."""
+        if (radius := self.view_radius_m or range_m) <= (least := _LEAST_VIEW_RADIUS * reach_m):
+            raise InputError(
+                f"planner.view_radius_m is {radius:.4g} m, but the body reaches "
+                f"{reach_m:.4g} m from its centre. Choose one over {least:.4g} m."
+            )
+
     @model_validator(mode="after")
     def _bounds_are_in_order(self) -> Self:
         if self.localise_from_fraction >= self.localise_fully_fraction:
@@ -89,9 +100,10 @@ class Option(NamedTuple):
     path: Array
 
 
-class Planner(Component):
+class Planner(FlightNode):
     """Chooses the next leg as the last one ends, or at once when navigation is lost or regained."""
 
+    settings_type = PlannerSettings
     inputs = (topics.ESTIMATE, topics.TARGET, topics.GRAVITY, topics.VIEWS)
     optional_inputs = (topics.FORCE, topics.HEALTH)
     outputs = (topics.PLAN, topics.DECISIONS, topics.CANDIDATES)
@@ -114,6 +126,16 @@ class Planner(Component):
         self._last_thrust: Array = np.zeros(3)
         self._flying, self._lost = range(0), False
         self._shown: tuple[list[Array], ...] = ()
+
+    @classmethod
+    def of(cls, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> Self:
+        radius = settings.view_radius_m or required(onboard.range_m, "a range to view from")
+        kg_h, engine = (
+            settings.propellant_kg_h,
+            (onboard.spacecraft.mass_kg, onboard.actuators.specific_impulse_s),
+        )
+        budget = PropellantBudget(kg_h, *engine) if kg_h else None
+        return cls(settings, radius, onboard.max_acceleration, onboard.step, budget)
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         if self._budget:

@@ -1,12 +1,14 @@
 """The mapper node of a spacecraft that chooses where to fly."""
 
-from typing import Annotated
+import math
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field
 
 from proxnav.arrays import Array
 from proxnav.component import Inbox, Outbox
+from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.mapping.evidential_grid import EvidentialGrid
 from proxnav.mapping.frontier import frontier
 from proxnav.mapping.ground import Ground
@@ -16,6 +18,7 @@ from proxnav.mapping.mass_spread import mass_spread
 from proxnav.mapping.shape_model import ShapeModel, reconstruct
 from proxnav.mapping.view_sphere import ViewSphere
 from proxnav.messages import Cloud, Table, topics
+from proxnav.onboard.model import OnboardModel, required
 from proxnav.settings import Number, Positive, Whole
 
 _SPACINGS_A_CELL = 4
@@ -48,6 +51,7 @@ class ExplorationMapperSettings(MapperSettings):
 class ExplorationMapper(Mapper):
     """Also tells the planner what each view would gain, and ends with a shape and landing sites."""
 
+    settings_type = ExplorationMapperSettings
     inputs = (*Mapper.inputs, topics.TARGET, topics.GRAVITY)
     outputs = (
         *(topics.MAP, topics.VIEWS, topics.GRID),
@@ -62,6 +66,12 @@ class ExplorationMapper(Mapper):
         self._sphere = ViewSphere(view_radius_m, fov_rad, settings.view_subdivisions)
         self._spin: Array | None = None
         self._gm: float | None = None
+
+    @classmethod
+    def of(cls, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> Self:
+        radius = getattr(onboard.nodes.get("planner"), "view_radius_m", None)
+        fov = math.radians(onboard.sensor("lidar", LidarSettings).fov_deg)
+        return cls(settings, radius or required(onboard.range_m, "a range to view from"), fov)
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         if target := inbox.latest(topics.TARGET):

@@ -1,14 +1,16 @@
 """The mapper node."""
 
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from proxnav.arrays import Array
-from proxnav.component import AnyTopic, Component, Inbox, Outbox
+from proxnav.component import AnyTopic, Inbox, Outbox
 from proxnav.mapping.keyframe_feed import KeyframeFeed
 from proxnav.mapping.point_map import PointMap
 from proxnav.messages import Cloud, topics
+from proxnav.onboard.model import OnboardModel
+from proxnav.onboard.node import FlightNode
 from proxnav.settings import Positive, Settings
 
 _STEPS_BETWEEN_MAPS = 20
@@ -21,9 +23,10 @@ class MapperSettings(Settings):
     """It keeps one point in each cube of this size. If unset, the first scan's point spacing."""
 
 
-class Mapper(Component):
+class Mapper(FlightNode):
     """Builds the map from the keyframes' scans, and publishes it as it grows."""
 
+    settings_type: ClassVar[type[Settings]] = MapperSettings
     inputs: ClassVar[tuple[AnyTopic, ...]] = (topics.LIDAR, topics.KEYFRAMES)
     outputs: ClassVar[tuple[AnyTopic, ...]] = (topics.MAP,)
 
@@ -32,6 +35,10 @@ class Mapper(Component):
         self._feed = KeyframeFeed()
         self._grown, self._quiet_steps = False, _STEPS_BETWEEN_MAPS
         self._clear()
+
+    @classmethod
+    def of(cls, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> Self:
+        return cls(settings)
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         if self._feed.read(inbox):

@@ -50,6 +50,8 @@ TRUTH_POINTS = Topic("truth/points", Table, latched=True)
 """`id x y z`: the features in `target`. `time` may follow: when each was first detected."""
 TRUTH_BOUND = Topic("truth/bound", Table)
 """`x y z vx vy vz`: the Cramér-Rao bound of each, as a σ."""
+TRUTH_WHEELS = Topic("truth/wheels", Table)
+"""`x y z`: the angular momentum of the reaction wheels, in N·m·s."""
 TRUTH_TORQUE = Topic("truth/torque", Table)
 """`x y z`: the torque that was last commanded, before the actuators' limit."""
 
@@ -82,6 +84,8 @@ MOUNTINGS = Topic("tf_static", Transforms, latched=True)
 """Read by the estimator from drivers and recordings; it overrides the scenario's mountings."""
 
 ESTIMATE = Topic("nav/odometry", Odometry)
+ATTITUDE = Topic("nav/attitude", Odometry)
+"""The attitude and rate alone, for a controller that steps more often than the estimator."""
 TARGET = Topic("nav/target", Odometry)
 PREDICTED = Topic("nav/predicted/odometry", Odometry)
 PREDICTED_TARGET = Topic("nav/predicted/target", Odometry)
@@ -105,6 +109,8 @@ INNOVATIONS = Topic("nav/innovations", Table)
 """`sensor nis dof accepted`: each measurement's normalised innovation squared."""
 HEALTH = Topic("nav/health", Table)
 """What the health monitor makes of each sensor and of navigation: docs/faults.md has its fields."""
+SENSORS = Topic("nav/sensors", Table, latched=True)
+"""`sensor.NAME …`: the number of each sensor that is not among `INNOVATION_SENSORS`."""
 ITERATIONS = Topic("nav/iterations", Table, latched=True)
 """`misfit points time x y z wx wy wz radius_0 …`: the batch after each iteration. The RMS of the
 limbs' residual, the last image's time and position, the spin in `world`, and the nodes' radii."""
@@ -145,6 +151,8 @@ DECISIONS = Topic("plan/decisions", Table)
 CANDIDATES = Topic("plan/candidates", Table, latched=True)
 """`path x y z kind`: the last choice's paths in `target`. Kind: geodesic, optimised, chosen."""
 ATTITUDE_GOAL = Topic("plan/attitude", Attitude)
+SUBSTEP = Topic("plan/substep", Table)
+"""`after_s`: asks for a sub-step so long after the stamp. Empty: sleep until the next step."""
 LOOKS = Topic("plan/looks", Table)
 """`sun planet`: a row for each new look. Whether it takes in the Sun, and which planet, or 0."""
 TRANSFER = Topic("plan/transfer", Table, latched=True)
@@ -162,3 +170,9 @@ INNOVATION_SENSORS = (
     *("star_tracker", "lidar", "pose_sensor", "camera", "range_finder", "feature_sensor"),
     *("sun_sensor", "planet_sensor", "imu"),
 )
+
+
+def is_reading(topic: Topic[Message]) -> bool:
+    """Whether it carries a sensor's measurements."""
+    others = ("truth/", "nav/", "map/", "plan/", "cmd/")
+    return not (topic.name.startswith(others) or topic.latched or topic.kind is CameraInfo)

@@ -27,13 +27,17 @@ class Timeline(Generic[S]):
     def latest(self) -> S:
         return self._entries[-1].state
 
-    def holds(self, key: Key) -> bool:
+    def at(self, key: Key) -> S:
+        """The state after all messages before this key, or the oldest that is kept."""
+        return self._entries[max(self._place(key) - 1, 0)].state
+
+    def _holds(self, key: Key) -> bool:
         place = self._place(key)
         return place < len(self._entries) and self._entries[place].key == key
 
     def reaches(self, key: Key) -> bool:
         """Whether a message with this key can still be applied at its own time."""
-        return key > self._entries[0].key
+        return key > self._entries[0].key and not self._holds(key)
 
     def insert(self, key: Key, apply: Callable[[S], S], *, final: bool = False) -> S:
         """Returns the state just after this message.
@@ -42,12 +46,13 @@ class Timeline(Generic[S]):
         """
         place = self._place(key)
         state = own = apply(self._entries[place - 1].state)
-        entries = [] if final else self._entries[max(0, place - _MOST_ENTRIES) : place]
-        entries.append(_Entry(key, apply, state))
+        entries = [_Entry(key, apply, state)]
         for later in self._entries[place:]:
             state = later.apply(state)
             entries.append(_Entry(later.key, later.apply, state))
-        self._entries = entries
+        self._entries[0 if final else place :] = entries
+        if len(self._entries) > 2 * _MOST_ENTRIES:
+            del self._entries[:-_MOST_ENTRIES]
         return own
 
     def _place(self, key: Key) -> int:

@@ -1,6 +1,6 @@
 """What the Sun and planets look like from a spacecraft (González Peytaví et al. 2015, III.II).
 
-A *sight* is a row of kind, body, a star's unit vector, the value read, and its σ.
+A *measurement* is a row of kind, body, a star's unit vector, the value read, and its σ.
 """
 
 import math
@@ -46,16 +46,10 @@ class Sky:
     aberration: bool
 
     def expected(self, states: Array, time_s: float, rows: Array) -> Array:
-        """The value of each sight from each state."""
+        """The value of each measurement from each state."""
         slowness = self.light_time / LIGHT_M_S, self.aberration / LIGHT_M_S
         bodies = self.ephemeris.bodies(time_s)
         return _expected(states, bodies, RADII_M, GMS_M3_S2[0], rows, *slowness)
-
-    def directions(self, position: Array, time_s: float) -> tuple[Array, Array]:
-        """The geometric unit vector to each body, and its distance."""
-        lines = self.ephemeris.bodies(time_s)[:, :3] - position
-        distances = np.sqrt((lines * lines).sum(axis=1))
-        return lines / distances[:, None], distances
 
 
 @kernel

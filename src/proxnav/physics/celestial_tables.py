@@ -15,7 +15,7 @@ LAYOUTS = {
     topics.PLANET_ANGLES: _ANGLES,
     topics.CHORDS: (CHORD, "body angle sigma", [1, 5, 6]),
 }
-"""For each topic: the kind of its measurements, its fields, and their columns in a sight."""
+"""For each topic: the kind of its measurements, its fields, and their columns in a measurement."""
 
 
 def table_of(topic: Topic[Table], stamp: int, measurements: Array) -> Table:

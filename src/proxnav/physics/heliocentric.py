@@ -1,4 +1,4 @@
-"""Flight about the Sun, under the planets and the pressure of sunlight."""
+"""Flight about the Sun, under the planets and solar radiation pressure."""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Flight:
 
     ephemeris: Ephemeris
     area_m2: float
-    """That sunlight pushes on, times the reflectivity."""
+    """That solar radiation pressure acts on, times the reflectivity."""
 
     def fly(
         self, states: Array, start_s: float, end_s: float, mass_kg: float, push: Array | None = None

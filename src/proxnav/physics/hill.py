@@ -1,6 +1,7 @@
 """An observer near a target on a circular orbit: the Clohessy-Wiltshire equations.
 
-The Hill frame turns with the orbit: x points away from the planet, and z along the orbit's normal.
+The Hill frame, or LVLH frame, turns with the orbit: x points away from the planet, and z along the
+orbit's normal.
 """
 
 import math
@@ -10,7 +11,7 @@ import numpy as np
 from proxnav.arrays import Array
 from proxnav.geometry import so3, so3_batch
 
-_LONGEST_STEP_RAD = 0.006
+LONGEST_STEP_RAD = 0.006
 """Of the orbit, between the lines of sight along which the attitude is carried."""
 
 
@@ -34,7 +35,7 @@ def track(mean_motion: float, motion: dict[str, Array], duration_s: float) -> di
 
     The observer turns with its line of sight, at r × v / r² (Schlenker 2019, equation 3.2).
     """
-    steps = max(1, math.ceil(abs(mean_motion * duration_s) / _LONGEST_STEP_RAD))
+    steps = max(1, math.ceil(abs(mean_motion * duration_s) / LONGEST_STEP_RAD))
     starts = np.hstack([motion["position"], motion["velocity"]])
     path = starts @ transition(mean_motion, np.linspace(0, duration_s, steps + 1)).swapaxes(1, 2)
     before, after = path[:-1, :, :3], path[1:, :, :3]
@@ -47,12 +48,8 @@ def track(mean_motion: float, motion: dict[str, Array], duration_s: float) -> di
     return {"position": path[-1, :, :3], "velocity": path[-1, :, 3:], "attitude": attitude}
 
 
-def in_world(
-    mean_motion: float, time_s: float, state: dict[str, Array]
-) -> tuple[Array, Array, Array, Array, Array]:
-    """`world_from_hill`; position and attitude in `world`; velocity and rate in body axes."""
+def in_world(mean_motion: float, time_s: float) -> Array:
+    """The 6 × 6 matrix that takes a position and a velocity from the LVLH frame to `world`."""
     spin = np.array([0.0, 0.0, mean_motion])
-    turn, position, attitude = so3.exp(spin * time_s), state["position"], state["attitude"]
-    velocity = state["velocity"] + so3.cross(spin, position)
-    rate = spin + so3.cross(position, state["velocity"]) / (position @ position)
-    return turn, turn @ position, turn @ attitude, velocity @ attitude, rate @ attitude
+    turn = so3.exp(spin * time_s)
+    return np.block([[turn, np.zeros((3, 3))], [turn @ so3.hat(spin), turn]])

@@ -62,6 +62,18 @@ class Ephemeris:
         """Position and velocity, a row for each body."""
         return _states(self.days_from_j2000, time_s, time_s, 1)[0]
 
+    def directions(self, position: Array, time_s: float) -> tuple[Array, Array]:
+        """The geometric unit vector to each body, and its distance."""
+        lines = self.bodies(time_s)[:, :3] - position
+        distances = np.sqrt((lines * lines).sum(axis=1))
+        return lines / distances[:, None], distances
+
+    def positions(self, bodies: np.ndarray, times_s: Array) -> Array:
+        """Of each body at a time of its own."""
+        days, planets = self.days_from_j2000 + times_s / DAY_S, bodies.clip(min=1).astype(np.int32)
+        found = erfa.ufunc.plan94(erfa.DJ00, days, planets)[0]["p"]
+        return AU_M * (bodies > 0)[:, None] * found @ _EQUATOR_FROM_ECLIPTIC
+
     def span(self, start_s: float, end_s: float, count: int) -> Array:
         """`bodies` at evenly spaced times."""
         return _states(self.days_from_j2000, start_s, end_s, count)

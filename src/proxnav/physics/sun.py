@@ -30,7 +30,7 @@ def tide(sun: Array, position: Array) -> Array:
 
 
 def radiation_force(sun: Array, effective_area_m2: float) -> Array:
-    """Sunlight's push on a sphere whose area has been multiplied by its reflectivity."""
+    """Solar radiation pressure on a sphere whose area has been multiplied by its reflectivity."""
     distance = math.sqrt(sun @ sun)
     pressure = SOLAR_CONSTANT_W_M2 / LIGHT_M_S * (AU_M / distance) ** 2
     return -pressure * effective_area_m2 / distance * sun

@@ -10,11 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxnav.arrays import Array, kernel
-from proxnav.physics.rigid_body import LARGEST_TURN_RAD
+from proxnav.physics.rigid_body import LARGEST_TURN_RAD, MOST_STEPS, product
 
 EARTH_GM_M3_S2 = 3.986004418e14
-_MOST_STEPS = 100_000
-"""Between two times. Only an estimate that is lost asks for more."""
 
 
 @dataclass(frozen=True)
@@ -45,17 +43,12 @@ class Orbit:
 
 
 def propagate_motion(
-    orbit: Orbit,
-    motion: dict[str, Array],
-    inertia: Array,
-    times_s: Array,
-    disturbance: Array | None = None,
+    orbit: Orbit, motion: dict[str, Array], inertia: Array, times_s: Array
 ) -> dict[str, Array]:
     """Many cases at each of `times_s` after the first: arrays by case, and then by time.
 
     `motion` has the body's `attitude` and its `rate` in its own axes, and the chaser's `position`
     and `velocity`. `inertia` is one tensor or one a case. Gravity's gradient turns the body.
-    `disturbance` is a torque on the body and an acceleration of the chaser, held throughout.
     """
     cases = len(motion["rate"])
     parts = [motion["attitude"].reshape(cases, 9), motion["rate"], motion["position"]]
@@ -71,7 +64,6 @@ def propagate_motion(
         inertias[differs[: len(inertias)]],
         orbit.elements,
         np.asarray(times_s, float),
-        np.zeros(6) if disturbance is None else disturbance,
     )[np.where(differs, differs.cumsum() - 1, 0)]
     return {
         "attitude": path[..., :9].reshape(cases, -1, 3, 3),
@@ -79,21 +71,6 @@ def propagate_motion(
         "position": path[..., 12:15],
         "velocity": path[..., 15:],
     }
-
-
-def turn(
-    orbit: Orbit,
-    motion: dict[str, Array],
-    inertia: Array,
-    span_s: tuple[float, float],
-    torque: Array,
-) -> dict[str, Array]:
-    """Each case's `attitude` and `rate` after a held torque, and its `mean_rate` meanwhile."""
-    still = dict.fromkeys(("position", "velocity"), np.zeros_like(motion["rate"]))
-    times = span_s[0] + np.arange(5) * (span_s[1] - span_s[0]) / 4
-    path = propagate_motion(orbit, motion | still, inertia, times, np.append(torque, np.zeros(3)))
-    mean = (7 * motion["rate"] + np.array([32, 12, 32, 7]) @ path["rate"]) / 90  # Boole's rule
-    return {"attitude": path["attitude"][:, -1], "rate": path["rate"][:, -1], "mean_rate": mean}
 
 
 @kernel
@@ -121,7 +98,6 @@ def _propagate(
     inertias: Array,
     elements: tuple[float, float, float, float],
     times: Array,
-    disturbance: Array,
 ) -> Array:
     """Runge-Kutta steps, the same for every case, so that cases can be differenced."""
     y, path = starts.copy(), np.empty((len(starts), len(times) - 1, 18))
@@ -140,7 +116,7 @@ def _propagate(
             times[t + 1] - times[t],
             math.sqrt(y[0, 9] ** 2 + y[0, 10] ** 2 + y[0, 11] ** 2),
         )
-        steps = 1 + int(min(abs(span) * (rate + orbit_rate) / LARGEST_TURN_RAD, _MOST_STEPS))
+        steps = 1 + int(min(abs(span) * (rate + orbit_rate) / LARGEST_TURN_RAD, MOST_STEPS))
         h = span / steps
         for step in range(steps):
             now = times[t] + step * h
@@ -150,7 +126,7 @@ def _propagate(
                 for i in range(18):
                     stage[i] = total[i] = y[n, i]
                 for k in range(4):
-                    _slope(stage, inertia, inverse, gm, places[(k + 1) // 2], disturbance, slope)
+                    _slope(stage, inertia, inverse, gm, places[(k + 1) // 2], slope)
                     weight, reach = h / 3 if 0 < k < 3 else h / 6, h / 2 if k < 2 else h
                     for i in range(18):
                         total[i] += weight * slope[i]
@@ -170,7 +146,6 @@ def _slope(
     inverse: Array,
     gm: float,
     place: tuple[float, float],
-    disturbance: Array,
     out: Array,
 ) -> None:
     (px, py), (wx, wy, wz) = place, (y[9], y[10], y[11])
@@ -181,14 +156,14 @@ def _slope(
 
     square = px * px + py * py
     ux, uy, uz = px * y[0] + py * y[3], px * y[1] + py * y[4], px * y[2] + py * y[5]
-    (hx, hy, hz), (jx, jy, jz) = _times(inertia, wx, wy, wz), _times(inertia, ux, uy, uz)
+    (hx, hy, hz), (jx, jy, jz) = product(inertia, wx, wy, wz), product(inertia, ux, uy, uz)
     stiffness = gm / (square * math.sqrt(square))
     gradient = 3.0 * stiffness / square
-    out[9], out[10], out[11] = _times(
+    out[9], out[10], out[11] = product(
         inverse,
-        disturbance[0] + hy * wz - hz * wy + gradient * (uy * jz - uz * jy),
-        disturbance[1] + hz * wx - hx * wz + gradient * (uz * jx - ux * jz),
-        disturbance[2] + hx * wy - hy * wx + gradient * (ux * jy - uy * jx),
+        hy * wz - hz * wy + gradient * (uy * jz - uz * jy),
+        hz * wx - hx * wz + gradient * (uz * jx - ux * jz),
+        hx * wy - hy * wx + gradient * (ux * jy - uy * jx),
     )
 
     # The difference of two pulls, in Battin's form, which loses no digits.
@@ -196,18 +171,9 @@ def _slope(
     cube = (1.0 + q) * math.sqrt(1.0 + q)
     excess, pull = q * (3.0 + q * (3.0 + q)) / (1.0 + cube), stiffness / cube if gm else 0.0
     out[12], out[13], out[14] = y[15], y[16], y[17]
-    out[15] = disturbance[3] + pull * (excess * px - y[12])
-    out[16] = disturbance[4] + pull * (excess * py - y[13])
-    out[17] = disturbance[5] - pull * y[14]
-
-
-@kernel
-def _times(matrix: Array, x: float, y: float, z: float) -> tuple[float, float, float]:
-    return (
-        matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] * z,
-        matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2] * z,
-        matrix[2, 0] * x + matrix[2, 1] * y + matrix[2, 2] * z,
-    )
+    out[15] = pull * (excess * px - y[12])
+    out[16] = pull * (excess * py - y[13])
+    out[17] = -pull * y[14]
 
 
 @kernel

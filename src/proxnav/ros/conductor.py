@@ -21,7 +21,7 @@ from proxnav.ros.pacing import Lockstep, Schedule, answers, feeds
 from proxnav.ros.parameters import configure
 from proxnav.ros.plan import CONDUCTOR, Plan
 from proxnav.ros.roster import Debt, Roster, Watch
-from proxnav.runtime.in_process import ticks
+from proxnav.runtime.in_process import Substeps, ticks
 from proxnav.runtime.result import Result
 from proxnav.runtime.run_folder import Recording, fresh_folder
 from proxnav.runtime.running import Progress
@@ -99,12 +99,15 @@ class Conductor:
 
     def _fly(self, recording: Recording, progress: Progress | None) -> None:
         self._recording, duration = recording, self._scenario.duration
+        self._substeps = Substeps(self._nodes)
         _record(recording, self._drivers_frames)
         try:
             for stamp in ticks(self._nodes, duration):
+                for substep in self._substeps.before(stamp):
+                    self._tick(recording, substep, True)
                 while delay_s := self._controls.delay_s(stamp):
                     self._roster.listen(min(delay_s, 0.05))
-                self._tick(recording, stamp)
+                self._tick(recording, stamp, False)
                 if progress:
                     progress(stamp / max(duration, 1))
             self._finish(recording, self._inside, partial(self._roster.wait, purpose="to finish"))
@@ -118,12 +121,15 @@ class Conductor:
                 recording.counts[CONDUCTOR] = dict(self._link.rejected)
             self._recording = None
 
-    def _tick(self, recording: Recording, stamp: int) -> None:
+    def _tick(self, recording: Recording, stamp: int, substep: bool) -> None:
         began, self._stamp = time.monotonic(), stamp
         recording.record(CLOCK, Message(stamp, ""))
         self._link.publish(CLOCK, Message(stamp, ""))
         if lockstep := self._lockstep:
-            unseen = [node for node in self._inside if node.due(stamp) and not answers(node)]
+            lockstep.tick(stamp)
+            unseen = [
+                node for node in self._inside if node.due(stamp, substep) and not answers(node)
+            ]
             self._roster.wait(
                 lambda: (
                     self._roster.owing(lockstep.missing())
@@ -135,6 +141,11 @@ class Conductor:
                 _record(recording, mail)
         else:
             self._roster.listen(0.0)
+            # Whatever the rate, the clock waits to hear if a sub-step is wanted.
+            asker, deadline = self._substeps.asker, began + self._plan.timeout_s
+            if asker in self._inside and asker and asker.due(stamp, substep):
+                while self._substeps.answered < stamp and time.monotonic() < deadline:
+                    self._roster.listen(0.05)
         self._diagnostics.stepped(time.monotonic() - began)
 
     def _finish(
@@ -189,6 +200,8 @@ class Conductor:
             if not message.transforms:
                 return
             self._drivers_frames.append((topic, message))
+        if self._recording:
+            self._substeps.hear(topic, message)
         if self._recording and self._lockstep:
             self._lockstep.receive(topic, message)
         elif self._recording:

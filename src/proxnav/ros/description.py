@@ -62,7 +62,7 @@ def _nodes(context: Any) -> list[Any]:
         paused="paused" in on,
         **({"timeout_s": given["timeout"]} if given["timeout"] else {}),
     )
-    names, layout = plan.started(scenario), shipped("rviz") / f"{scenario.family}.rviz"
+    names, layout = plan.started(scenario), shipped("rviz") / f"{scenario.view}.rviz"
     if plan.out and not plan.overwrite and plan.out.is_dir() and any(plan.out.iterdir()):
         raise InputError(f"{plan.out} exists. Choose another out, or add overwrite:=true.")
     shared = {"scenario": given["scenario"], "set": assignments, "use_sim_time": True}

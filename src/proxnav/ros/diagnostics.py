@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from proxnav.health import Health, states_of
+from proxnav.health import Health, sensor_names, states_of
 from proxnav.messages import Table
 from proxnav.ros.link import Link, profile
 
@@ -26,6 +26,7 @@ class Diagnostics:
         self._latencies_s: list[float] = []
         self._counts: Counter[str] = Counter()
         self._health: dict[str, Health] = {}
+        self._names: dict[int, str] = {}
 
     @property
     def due(self) -> bool:
@@ -34,9 +35,10 @@ class Diagnostics:
     def stepped(self, latency_s: float) -> None:
         self._latencies_s.append(latency_s)
 
-    def learn(self, health: Table) -> None:
+    def learn(self, health: Table, sensors: Table | None = None) -> None:
         """A change is sent at once, since in lockstep a fault may be over within a second."""
-        before, self._health = self._health, states_of(health)
+        self._names |= sensor_names(sensors)
+        before, self._health = self._health, states_of(health, self._names)
         if self._health != before:
             self._publish([])
 

@@ -137,6 +137,7 @@ class ComponentNode:
     def _tick(self, _: AnyTopic, clock: Message) -> None:
         if self._clock is not None or clock.stamp == 0:  # Else it is left from an earlier run.
             self._clock, self._woken = clock.stamp, time.monotonic()
+            self._pacer.tick(clock.stamp)
 
     def _receive(self, topic: AnyTopic, message: Message) -> None:
         if isinstance(message, Transforms):
@@ -195,7 +196,8 @@ class ComponentNode:
         outbox = self._component.step(stamp, Inbox(mail))
         self._send(outbox)
         if isinstance(health := outbox.get(topics.HEALTH), Table):
-            self._diagnostics.learn(health)
+            sensors = outbox.get(topics.SENSORS)
+            self._diagnostics.learn(health, sensors if isinstance(sensors, Table) else None)
         self._diagnostics.stepped(time.monotonic() - self._woken)
         if self._in_lockstep:
             self._check_answered(stamp, outbox)

@@ -2,6 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -17,22 +18,40 @@ Step: TypeAlias = tuple[int, Mail]
 
 @dataclass(frozen=True)
 class Schedule:
-    """The stamps at which a node is due: the multiples of any of its periods."""
+    """The stamps at which a node is due: the multiples of any of its periods, and sub-steps."""
 
     periods: frozenset[int]
+    grid: frozenset[int] = frozenset()
+    """If it takes sub-steps: the periods of all nodes. A tick that is on none is a sub-step."""
+    substeps: list[int] = field(default_factory=list, compare=False)
+    """The recent ones."""
 
     @classmethod
     def of(cls, node: Node | None, nodes: Sequence[Node]) -> "Schedule":
-        """Every tick, if `node` is `None` or has no period."""
-        if node and node.period:
-            return cls(frozenset([node.period]))
-        return cls(frozenset(other.period for other in nodes if other.period))
+        """Every tick, if `node` is `None`; every regular one, if it has no period."""
+        grid = frozenset(other.period for other in nodes if other.period)
+        takes = any(other.substeps for other in nodes) if node is None else node.substeps
+        return cls(
+            frozenset([node.period]) if node and node.period else grid,
+            grid if takes else frozenset(),
+        )
+
+    def is_substep(self, stamp: int) -> bool:
+        return bool(self.grid) and all(stamp % period for period in self.grid)
 
     def latest(self, stamp: int) -> int:
-        return max(stamp - stamp % period for period in self.periods)
+        place = bisect_right(self.substeps, stamp)
+        regular = (stamp - stamp % period for period in self.periods)
+        return max([*regular, *self.substeps[max(place - 1, 0) : place]])
 
     def after(self, stamp: int) -> int:
-        return min(stamp - stamp % period + period for period in self.periods)
+        place = bisect_right(self.substeps, stamp)
+        regular = (stamp - stamp % period + period for period in self.periods)
+        return min([*regular, *self.substeps[place : place + 1]])
+
+    def forget(self, stamp: int) -> None:
+        """The sub-steps before the last one that precedes a stamp."""
+        del self.substeps[: max(bisect_right(self.substeps, stamp - 1) - 1, 0)]
 
 
 class Pacer(ABC):
@@ -44,6 +63,9 @@ class Pacer(ABC):
     @abstractmethod
     def steps(self, clock: int | None) -> Iterator[Step]:
         """The steps that can be taken now. `clock` is `None` until there is a time."""
+
+    def tick(self, stamp: int) -> None:  # noqa: B027
+        """Hear each tick of the clock, in order."""
 
     def rest(self) -> Iterator[Step]:
         """What is still held when the run ends."""
@@ -62,6 +84,8 @@ class Feed:
     reached: int = -1
     queue: deque[tuple[int, Message]] = field(default_factory=deque)
     """Messages, each with the tick that it answers."""
+    unplaced: deque[Message] = field(default_factory=deque)
+    """An old stamp can be given its tick only once the clock has said if that is a sub-step."""
 
     def wanted(self, stamp: int) -> int:
         """The stamp of the last message that belongs to the reader's step at `stamp`."""
@@ -93,21 +117,43 @@ class Lockstep(Pacer):
     def __init__(self, schedule: Schedule, awaited: dict[AnyTopic, Feed], counts: Counter[str]):
         self._schedule, self._feeds, self._counts = schedule, awaited, counts
         self._loose: Mail = []
-        self.next = 0
+        self._stepped = self._clock = -1
+        self._schedules = [s for s in (schedule, *(f.schedule for f in awaited.values())) if s.grid]
+
+    @property
+    def next(self) -> int:
         """The stamp of the coming step."""
+        return self._schedule.after(self._stepped)
+
+    def tick(self, stamp: int) -> None:
+        if stamp > self._clock:
+            self._clock = stamp
+            for schedule in self._schedules:
+                schedule.substeps.extend([stamp] * schedule.is_substep(stamp))
+            for topic, feed in self._feeds.items():
+                self._place(topic, feed)
 
     def receive(self, topic: AnyTopic, message: Message) -> None:
-        feed = self._feeds.get(topic)
-        if feed is None:
+        if feed := self._feeds.get(topic):
+            feed.unplaced.append(message)
+            self._place(topic, feed)
+        else:
             self._loose.append((topic, message))
-        elif feed.reached < message.stamp <= feed.schedule.after(feed.reached):
-            feed.reached = message.stamp
-            feed.queue.append((feed.reached, message))
-        elif feed.unpunctual and 0 < message.stamp <= feed.reached:
-            feed.reached = feed.schedule.after(feed.reached)
-            feed.queue.append((feed.reached, message))
-        elif message.stamp != feed.reached:
-            self._counts[f"{topic.name}: its stamp is not the tick's"] += 1
+
+    def _place(self, topic: AnyTopic, feed: Feed) -> None:
+        while feed.unplaced:
+            message, due = feed.unplaced[0], feed.schedule.after(feed.reached)
+            if feed.reached < message.stamp <= due:
+                feed.reached = message.stamp
+                feed.queue.append((feed.reached, message))
+            elif feed.unpunctual and 0 < message.stamp <= feed.reached:
+                if feed.schedule.grid and due > self._clock:
+                    return
+                feed.reached = due
+                feed.queue.append((feed.reached, message))
+            elif message.stamp != feed.reached:
+                self._counts[f"{topic.name}: its stamp is not the tick's"] += 1
+            feed.unplaced.popleft()
 
     def missing(self) -> list[AnyTopic]:
         """The topics that the coming step is waiting for, in the order of their producers."""
@@ -115,8 +161,10 @@ class Lockstep(Pacer):
 
     def steps(self, clock: int | None) -> Iterator[Step]:
         while clock is not None and self.next <= clock and not self.missing():
-            stamp, self.next = self.next, self._schedule.after(self.next)
+            self._stepped = stamp = self.next
             yield stamp, self._take(stamp)
+            for schedule in self._schedules:
+                schedule.forget(stamp)
 
     def rest(self) -> Iterator[Step]:
         if mail := self._take(self.next):
@@ -151,7 +199,12 @@ class Stream(Pacer):
     def _when_due(self, steps: Iterator[Step]) -> Iterator[Step]:
         for stamp, mail in steps:
             self._gathered += mail
-            if self._schedule is None or self._schedule.latest(stamp) != self._last_due:
-                self._last_due = self._schedule.latest(stamp) if self._schedule else None
+            schedule = self._schedule
+            if (
+                not schedule
+                or schedule.is_substep(stamp)
+                or schedule.latest(stamp) != self._last_due
+            ):
+                self._last_due = schedule.latest(stamp) if schedule else None
                 gathered, self._gathered = self._gathered, []
                 yield stamp, gathered

@@ -74,7 +74,7 @@ def replay(
 def _is_replayed(node: Node) -> bool:
     steers = any(topic.name.startswith(_STEERING) for topic in node.kind.outputs)
     simulates = any(topic.name.startswith("truth/") for topic in node.kind.inputs)
-    return node.flight and not steers and not simulates
+    return node.flight and not (steers or simulates or topics.ATTITUDE in node.kind.outputs)
 
 
 def _fed(nodes: Sequence[Node]) -> tuple[list[AnyTopic], list[AnyTopic]]:

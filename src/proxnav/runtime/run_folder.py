@@ -10,11 +10,11 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from proxnav.analysis.families import family_of
 from proxnav.analysis.health import health_metrics
 from proxnav.analysis.log import Log
 from proxnav.analysis.report import run_report
 from proxnav.analysis.scoring import Score
+from proxnav.analysis.views import analysis_of
 from proxnav.component import AnyTopic
 from proxnav.errors import InputError, WriteError
 from proxnav.files import is_disk_full, read_text, write_error, write_whole, writing
@@ -163,7 +163,7 @@ class Recording:
             if self._failure:
                 raise self._failure
             self._sum_up(error)
-            if write_files := getattr(family_of(self.scenario), "write_files", None):
+            if write_files := getattr(analysis_of(self.scenario), "write_files", None):
                 write_files(self.scenario, self.log, folder)
             write_json(folder / "metrics.json", self._metrics)
             page = run_report(self.scenario, self.log, self.score, self._metrics)
@@ -177,7 +177,7 @@ class Recording:
             interrupted = isinstance(error, KeyboardInterrupt)
             metrics["stopped_by"] = "Ctrl-C" if interrupted else str(error) or repr(error)
         metrics |= {"wall_s": time.perf_counter() - self._began, "counts": self.counts}
-        self.score = score = family_of(self.scenario).score(self.scenario, self.log)
+        self.score = score = analysis_of(self.scenario).score(self.scenario, self.log)
         metrics |= score.summary() | health_metrics(self.log, score)
         self.result = Result(self.scenario, metrics, self.folder, self.log)
 
@@ -203,6 +203,6 @@ def open_run(folder: str | Path) -> Result:
 def report(folder: str | Path) -> Path:
     """Write a run folder's report anew, as after a kill, and return its path."""
     run, path = open_run(folder), Path(folder) / "report.html"
-    score = family_of(run.scenario).score(run.scenario, run._log)
+    score = analysis_of(run.scenario).score(run.scenario, run._log)
     write_whole(path, run_report(run.scenario, run._log, score, run.metrics))
     return path

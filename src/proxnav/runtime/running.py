@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from proxnav.messages import Message
-from proxnav.messages.frames import CLOCK
 from proxnav.runtime.in_process import Stack, ticks
 from proxnav.runtime.result import Result
 from proxnav.runtime.run_folder import Recording
@@ -49,7 +47,6 @@ def record_run(
     with recording:
         try:
             for stamp in ticks(nodes, scenario.duration):
-                recording.record(CLOCK, Message(stamp, ""))
                 stack.tick(stamp)
                 if progress:
                     progress(stamp / max(scenario.duration, 1))

@@ -1,8 +1,9 @@
-"""What every scenario has, whatever its family."""
+"""What a runner needs of any scenario: its clock, its seed and its nodes."""
 
 import importlib
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -12,13 +13,15 @@ from proxnav import __version__
 from proxnav.component import Component, Node, random_stream
 from proxnav.errors import InputError
 from proxnav.geometry.pose import Pose
-from proxnav.messages import nanoseconds
+from proxnav.messages import nanoseconds, topics
+from proxnav.onboard.model import OnboardModel
+from proxnav.onboard.node import FlightNode
 from proxnav.scenarios.dispersions import Dispersions
-from proxnav.scenarios.documents import flattened, to_yaml
+from proxnav.scenarios.documents import Document, flattened, to_yaml
 from proxnav.scenarios.faults import with_faults
+from proxnav.scenarios.presets import view_of
 from proxnav.settings import Number, Period, Positive, Settings, Whole
 from proxnav.simulation.faults import Fault
-from proxnav.simulation.sensor import SensorSettings
 
 MOST_TICKS = 100_000_000
 
@@ -27,7 +30,7 @@ class OwnComponent(Settings):
     """A component of the user's own. Under the name of a built-in node, it replaces that node."""
 
     class_: str = Field(alias="class", pattern=r"^[\w.]+:\w+$")
-    """`package.module:Class`, a `Component` that is built as `Class(settings, random)`."""
+    """`module:Class`: an `Estimator`, or a `Component` made as `Class(settings, random)`."""
     period_s: Period | None = None
     """Time between steps. If unset, `step_s`."""
     settings: dict[str, Any] = Field(default_factory=dict)
@@ -47,14 +50,18 @@ class OwnComponent(Settings):
 
 
 class Scenario(Settings):
-    """A checked scenario. A family adds its settings, and wires its components."""
+    """A checked scenario. Its parts add their settings: see `parts.schema_of`."""
 
     format: Literal[1] = 1
     """The version of the file format."""
     version: str | None = None
     """The release that wrote the file, in a run folder."""
-    family: str
-    """Which components are wired, and so which other keys exist."""
+    family: str | None = None
+    """A preset of `parts`, sensors and defaults, which lies under all else."""
+    parts: dict[str, str | None]
+    """The world, the flight nodes, and the kind of a sensor that has several."""
+    fidelity: Literal["ideal", "realistic"] = "realistic"
+    """`realistic` turns on every flaw, at the size that docs/fidelity.md gives."""
     name: str
     """The title of the report. If unset, the file's name."""
     description: str = ""
@@ -77,18 +84,28 @@ class Scenario(Settings):
     """For campaigns: the largest `settled` value of an error, by name, in a run that converged."""
 
     _nominal: "Scenario | None" = PrivateAttr(None)
+    _document: Document | None = PrivateAttr(None)
+    """What set each key, for a later change of `fidelity`."""
 
     @abstractmethod
     def wiring(self) -> list[Node]:
-        """The family's nodes, in the order in which they step."""
+        """The built-in nodes, in the order in which they step."""
 
     def check_world(self) -> None:
         """Load what the simulator needs, and refuse what cannot be flown. Replay skips this."""
 
     def extrinsics(self) -> dict[str, Pose]:
-        """Each sensor's frame in `base_link`."""
-        each = (sensor.frames(name) for name, sensor in self._sensors().items())
-        return {frame: pose for frames in each for frame, pose in frames.items()}
+        """Each sensor's nominal frame in `base_link`."""
+        return {}
+
+    def onboard_model(self) -> OnboardModel:
+        """All that flight code is told."""
+        return OnboardModel(self.period(), self.extrinsics())
+
+    @property
+    def view(self) -> str:
+        """The name of its module in `analysis` and in `ros.drawing`, and of its RViz layout."""
+        return view_of(self.parts)
 
     def derived(self) -> dict[str, Any]:
         """The values that stand in for keys left unset, so that those can be dispersed."""
@@ -104,6 +121,8 @@ class Scenario(Settings):
         nodes = {node.name: node for node in self.wiring()}
         for name, own in self.components.items():
             nodes[name] = self._own_node(name, own, name not in nodes or nodes[name].flight)
+        if "truth" in self.components:  # It need not turn under our torques.
+            nodes = {name: replace(node, substeps=False) for name, node in nodes.items()}
         return with_faults(nodes, self.faults, self.random)
 
     @property
@@ -138,39 +157,28 @@ class Scenario(Settings):
         own = {k: v for k, v in flattened(self.values()) if f"{k}.".startswith(prefixes)}
         return Node(name, kind, build, period, flight, own)
 
-    def flight_node(self, name: str, kind: type[Component], build: Callable[[], Component]) -> Node:
-        """Flight code that steps at `step_s`, with the block of settings of its name."""
-        return self.node(name, kind, build, (name,), flight=True, period=self.period())
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Its class is made at run time, so it is pickled by its values."""
+        from proxnav.scenarios.loading import restored
 
-    def sensor_node(self, name: str, kind: Any, *world: Callable[[], Any]) -> Node:
-        """A sensor, built from `sensors.NAME`, the result of each of `world`, and its stream."""
-        settings = self._sensors()[name]
-
-        def build() -> Any:
-            return kind(settings, *(part() for part in world), self.random(name))
-
-        period = self.period(settings.period_s)
-        return self.node(name, kind, build, (f"sensors.{name}",), flight=False, period=period)
-
-    def _sensors(self) -> dict[str, SensorSettings]:
-        return dict(getattr(self, "sensors", ()))
+        nominal = self.nominal
+        return restored, (nominal.model_dump(mode="json", by_alias=True), nominal._document)
 
     def _own_node(self, name: str, own: OwnComponent, flight: bool) -> Node:
-        kind = own.load(name)
-        return self.node(
-            name,
-            kind,
-            lambda: kind(own.settings, self.random(name)),
-            (f"components.{name}",),
-            flight=flight,
-            period=self.period(own.period_s),
-        )
+        kind, period = own.load(name), self.period(own.period_s)
+
+        def build() -> Any:
+            if not issubclass(kind, FlightNode):
+                return kind(own.settings, self.random(name))
+            return kind.of(
+                own.settings, replace(self.onboard_model(), step=period), self.random(name)
+            )
+
+        node = self.node(name, kind, build, (f"components.{name}",), flight=flight, period=period)
+        return replace(node, substeps=topics.SUBSTEP in kind.outputs)
 
     @model_validator(mode="after")
     def _ends_in_time(self) -> Self:
         if self.duration_s / self.step_s > MOST_TICKS:
             raise ValueError(f"duration_s over step_s should be at most {MOST_TICKS:,} steps")
-        for name, sensor in self._sensors().items():
-            if self.duration_s / (sensor.period_s or self.step_s) > MOST_TICKS:
-                raise ValueError(f"sensors.{name}.period_s gives over {MOST_TICKS:,} messages")
         return self

@@ -6,13 +6,14 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
 from proxnav.errors import InputError
 from proxnav.files import read_bytes
 from proxnav.resources import shipped
+from proxnav.scenarios.parts import SENSORS, block_of
 from proxnav.scenarios.yaml_dialect import Dumper, Loader, text_of
 
 PATH_KEYS = ("target.shape", "onboard.model", "onboard.catalogue")
@@ -31,42 +32,73 @@ _YAML_MENDS = {
 }
 
 
+class Layer(NamedTuple):
+    """What one file or flag sets, by dotted key."""
+
+    values: dict[str, Any]
+    origin: str
+    built_in: bool = False
+
+
 @dataclass
 class Document:
-    """Settings not yet checked, and for each dotted key, the file or flag that set it."""
+    """Settings not yet checked, as the layers that set them. Any two compare equal."""
 
-    source: str
-    values: dict[str, Any] = field(default_factory=dict)
-    origins: dict[str, str] = field(default_factory=dict)
+    source: str = field(compare=False)
+    layers: list[Layer] = field(default_factory=list, compare=False)
+
+    @classmethod
+    def of(cls, source: str, values: Mapping[str, Any]) -> "Document":
+        """From a scenario's own values, whose paths need no resolving."""
+        return cls(source, [Layer(dict(flattened(values)), source)])
 
     def merge(self, values: Mapping[str, Any], origin: str, folder: Path) -> None:
         """Lay `values` over what is there. Their keys may be nested or dotted."""
-        seen: set[str] = set()
+        layer: dict[str, Any] = {}
         for key, value in flattened(values):
-            if key in seen:
+            if key in layer:
                 raise InputError(f"{origin}: {key} is given twice, dotted and nested. Keep one.")
-            seen.add(key)
-            if len(seen) > MOST_KEYS:
+            if len(layer) == MOST_KEYS:
                 raise InputError(f"{origin}: more than {MOST_KEYS} keys. Is it a scenario file?")
-            if key in PATH_KEYS and isinstance(value, str | Path):
-                value = _resolved(folder, value, f"{origin}: {key}")
-            *parents, last = key.split(".")
-            block = self.values
-            for parent in parents:
-                if not isinstance(block.get(parent), dict):
-                    block[parent] = {}
-                block = block[parent]
-            if not isinstance(value, Mapping):
-                block[last] = value
-            elif not isinstance(block.get(last), dict):
-                block[last] = {}
-            self.origins.pop(key, None)
-            self.origins[key] = origin
+            is_path = key in PATH_KEYS and isinstance(value, str | Path)
+            layer[key] = _resolved(folder, value, f"{origin}: {key}") if is_path else value
+        self.layers.append(Layer(layer, origin, folder.is_relative_to(shipped("config"))))
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """Nested. A layer that picks another part drops what was set for the one before."""
+        values: dict[str, Any] = {}
+        for layer in self.layers:
+            picks = values.get("parts")
+            for place, kind in picks.items() if isinstance(picks, dict) else ():
+                if layer.values.get(f"parts.{place}", kind) != kind:
+                    block, last = _block_of(values, block_of(place, kind))
+                    block.pop(last, None)
+                    block |= {last: {}} if place in SENSORS else {}
+            for key, value in layer.values.items():
+                block, last = _block_of(values, key)
+                if not isinstance(value, Mapping):
+                    block[last] = value
+                elif not isinstance(block.get(last), dict):
+                    block[last] = {}
+        return values
 
     def origin_of(self, key: str) -> str:
         """What last set this key, or a key below it."""
-        below = (o for k, o in reversed(self.origins.items()) if f"{k}.".startswith(f"{key}."))
-        return next(below, self.source)
+        for layer in reversed(self.layers):
+            if any(f"{own}.".startswith(f"{key}.") for own in layer.values):
+                return layer.origin
+        return self.source
+
+
+def _block_of(values: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
+    """The block that holds a dotted key, made if need be, and the key's name in it."""
+    *parents, last = key.split(".")
+    for parent in parents:
+        if not isinstance(values.get(parent), dict):
+            values[parent] = {}
+        values = values[parent]
+    return values, last
 
 
 def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -85,7 +117,7 @@ def built_in() -> dict[str, Path]:
 
 def list_scenarios() -> dict[str, str]:
     """The names of the built-in scenarios, each with its description."""
-    return {name: _read_mapping(path)["description"] for name, path in built_in().items()}
+    return {name: read_mapping(path)["description"] for name, path in built_in().items()}
 
 
 def read_document(scenario: str | Path) -> Document:
@@ -99,7 +131,7 @@ def read_document(scenario: str | Path) -> Document:
             raise InputError(f"{scenario}: extends goes in a circle ({circle}). Break it.")
         if len(chain) > MOST_EXTENDS:
             raise InputError(f"{scenario}: it extends over {MOST_EXTENDS} files. Merge some.")
-        chain[path] = values = _read_mapping(path)
+        chain[path] = values = read_mapping(path)
         values.setdefault("name", path.stem)
         parent = values.pop("extends", None)
         if parent is None:
@@ -181,7 +213,7 @@ def _locate(scenario: str | Path, folder: Path, context: str) -> Path:
     raise InputError(f"{context}{problem}. {suggestion(str(scenario), names)}")
 
 
-def _read_mapping(path: Path) -> dict[str, Any]:
+def read_mapping(path: Path) -> dict[str, Any]:
     content = read_bytes(path, LARGEST_FILE_BYTES, "Is it a scenario file?")
     values = parse_yaml(text_of(content), str(path))
     if not isinstance(values, dict):

@@ -7,10 +7,9 @@ import numpy as np
 
 from proxnav.component import AnyTopic, Component, Node
 from proxnav.errors import InputError
+from proxnav.messages import topics
 from proxnav.scenarios.documents import suggestion
 from proxnav.simulation.faults import THRUST, Fault, FaultySensor, WeakThrusters
-
-_NOT_SENSED = ("truth/", "nav/", "map/", "plan/", "cmd/")
 
 
 class UnpunctualNode(Node):
@@ -39,7 +38,7 @@ def with_faults(
 
 
 def _senses(node: Node) -> bool:
-    return any(not topic.name.startswith(_NOT_SENSED) for topic in node.kind.outputs)
+    return any(map(topics.is_reading, node.kind.outputs))
 
 
 def _check(name: str, fault: Fault, nodes: Mapping[str, Node]) -> None:

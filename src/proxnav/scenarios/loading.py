@@ -1,12 +1,12 @@
 """From a name or a file to a checked scenario, or to one message that says what is wrong."""
 
 import difflib
-import importlib
 import re
 import typing
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn, cast
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
@@ -15,19 +15,8 @@ from pydantic_core import ErrorDetails
 from proxnav.errors import InputError
 from proxnav.scenarios.base import Scenario
 from proxnav.scenarios.documents import Document, flattened, read_document, suggestion
-
-FAMILIES = {
-    "asteroid": "proxnav.scenarios.asteroid:AsteroidScenario",
-    "exploration": "proxnav.scenarios.exploration:ExplorationScenario",
-    "tumbling_pose": "proxnav.scenarios.tumbling_pose:TumblingPoseScenario",
-    "tumbling_lidar": "proxnav.scenarios.tumbling_lidar:TumblingLidarScenario",
-    "tumbling_shape": "proxnav.scenarios.tumbling_shape:TumblingShapeScenario",
-    "rfs": "proxnav.scenarios.rfs:RfsScenario",
-    "cruise": "proxnav.scenarios.cruise:CruiseScenario",
-    "attitude": "proxnav.scenarios.attitude:AttitudeScenario",
-    "silhouette": "proxnav.scenarios.silhouette:SilhouetteScenario",
-    "identify": "proxnav.scenarios.identify:IdentifyScenario",
-}
+from proxnav.scenarios.parts import PARTS, SENSORS, schema_of
+from proxnav.scenarios.presets import with_family, with_fidelity
 
 
 def load_scenario(
@@ -36,31 +25,76 @@ def load_scenario(
     seed: int | None = None,
 ) -> Scenario:
     """Load a built-in scenario or a file, with `overrides` by dotted key laid over it."""
+    changes = Document("--set")
+    changes.merge(overrides or {}, "--set", Path())
+    changes.merge({} if seed is None else {"seed": seed}, "--seed", Path())
     if isinstance(scenario, Scenario):
-        document = Document(scenario.name, scenario.nominal.values())
-    else:
-        document = read_document(scenario)
-    document.merge(overrides or {}, "--set", Path())
-    document.merge({} if seed is None else {"seed": seed}, "--seed", Path())
-    return check(document)
+        return revised(scenario, changes)
+    document = read_document(scenario)
+    return check(Document(document.source, document.layers + changes.layers))
 
 
-def check(document: Document) -> Scenario:
+def revised(scenario: Scenario, changes: Document) -> Scenario:
+    """A change of fidelity or parts goes back to what the user wrote, to tell it from defaults."""
+    nominal = scenario.nominal
+    resolved = Document.of(nominal.name, nominal.values()).layers + changes.layers
+    written = nominal._document.layers + changes.layers if nominal._document else resolved
+    anew = changes.values.keys() & {"fidelity", "parts"} or any(
+        name not in dict(getattr(nominal, "sensors", ()))
+        for name in changes.values.get("sensors") or ()
+    )
+    result = check(Document(nominal.name, written if anew else resolved))
+    result.nominal._document = Document(nominal.name, written)
+    return result
+
+
+def restored(values: Mapping[str, Any], written: Document | None = None) -> Scenario:
+    """From all of a scenario's values, and perhaps the document that it first came from."""
+    scenario = check(Document.of(values["name"], values))
+    scenario.nominal._document = written or scenario.nominal._document
+    return scenario
+
+
+def check(written: Document) -> Scenario:
     """The scenario that a document describes, with its dispersions drawn from its seed."""
-    if document.values.get("format", 1) != 1:
+    if (version := written.values.get("format", 1)) != 1:
         raise InputError(
-            f"{document.origin_of('format')}: format: this release reads format 1, "
-            f"not {document.values['format']!r}. Upgrade proxnav."
+            f"{written.origin_of('format')}: format: this release reads format 1, "
+            f"not {version!r}. Upgrade proxnav."
         )
-    family = document.values.get("family")
-    if not isinstance(family, str) or family not in FAMILIES:
-        mend = suggestion(str(family), FAMILIES) if family else "Add 'extends: asteroid_survey'."
-        problem = f"'{family}' is unknown" if family else "it is missing"
-        raise InputError(f"{document.origin_of('family')}: family: {problem}. {mend}")
-    module, _, name = FAMILIES[family].partition(":")
-    schema: type[Scenario] = getattr(importlib.import_module(module), name)
+    document = with_family(written)
+    schema = _schema_of(document)
+    document = with_fidelity(document, _dotted_keys(schema))
     scenario = _validated(schema, document)
+    scenario._document = written
     return _drawn(scenario, document) if scenario.dispersions else scenario
+
+
+def _schema_of(document: Document) -> type[Scenario]:
+    def refuse(key: str, problem: str) -> NoReturn:
+        raise InputError(f"{document.origin_of(key)}: {key}: {problem}")
+
+    picks, sensors = document.values.get("parts"), document.values.get("sensors", {})
+    if picks is None:
+        refuse("family", "it is missing. Add 'extends: asteroid_survey', or name the parts.")
+    for key, block, known in (("parts", picks, PARTS), ("sensors", sensors, SENSORS)):
+        if not isinstance(block, dict):
+            refuse(key, f"it should be a block of keys, not {block!r}.")
+        for name in block.keys() - known.keys():
+            refuse(f"{key}.{name}", f"no such key. {suggestion(name, known)}")
+    for place, kind in ({"world": None} | picks).items():
+        if (kind is not None or place == "world") and kind not in list(PARTS[place]):
+            refuse(f"parts.{place}", f"'{kind}' is unknown. {suggestion(str(kind), PARTS[place])}")
+    return cast(type[Scenario], schema_of(picks, sensors))
+
+
+@cache
+def _dotted_keys(schema: type[BaseModel]) -> frozenset[str]:
+    keys = set(schema.model_fields)
+    for name, field in schema.model_fields.items():
+        if isinstance(field.default, BaseModel):
+            keys |= {f"{name}.{key}" for key in _dotted_keys(type(field.default))}
+    return frozenset(keys)
 
 
 def _validated(schema: type[Scenario], document: Document) -> Scenario:
@@ -80,7 +114,7 @@ def _drawn(nominal: Scenario, written: Document) -> Scenario:
         mend = f"Did you mean {close[0]}?" if close else "`proxnav show` lists them."
         raise InputError(f"{where}: no such setting can be dispersed. {mend}")
     scenario, keys = nominal, [key for key in known if key in nominal.dispersions]
-    document = Document(written.source, nominal.values() | {"dispersions": {}})
+    document = Document.of(written.source, nominal.values() | {"dispersions": {}})
     # Unset keys come last: a circular orbit's velocity is that of the position as drawn.
     for key in sorted(keys, key=lambda key: values[key] is None):
         origin = written.origin_of(f"dispersions.{key}")

@@ -7,11 +7,11 @@ from proxnav.component import Component, Inbox, Outbox
 from proxnav.filters.bound import Bound
 from proxnav.filters.noise import white_acceleration
 from proxnav.filters.state import Samples, State
+from proxnav.hardware.spacecraft import BusSettings
 from proxnav.messages import NANOSECONDS, Table, topics
 from proxnav.physics.celestial import SIGMA, Sky
 from proxnav.physics.celestial_tables import LAYOUTS, measurements_of
 from proxnav.physics.heliocentric import Flight
-from proxnav.simulation.cruise import CruiserSettings
 
 
 class CruiseBound(Component):
@@ -20,9 +20,7 @@ class CruiseBound(Component):
     inputs = (topics.TRUTH, *LAYOUTS)
     outputs = (topics.TRUTH_BOUND,)
 
-    def __init__(
-        self, flight: Flight, sky: Sky, craft: CruiserSettings, sigmas: Array, step_s: float
-    ):
+    def __init__(self, flight: Flight, sky: Sky, craft: BusSettings, sigmas: Array, step_s: float):
         self._flight, self._sky, self._mass = flight, sky, craft.mass_kg
         self._density, self._first = craft.disturbance_m_s2**2 * step_s, np.diag(sigmas**2)
         self._bound: Bound | None = None

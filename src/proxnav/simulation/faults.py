@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Component, Inbox, Outbox
-from proxnav.messages import NANOSECONDS, CameraInfo, Message, Table, Vector, topics
+from proxnav.messages import NANOSECONDS, Message, Table, Vector, topics
 from proxnav.settings import Fraction, NonNegative, Positive, Settings, Whole
 from proxnav.simulation.fault_injection import Offsets, blank, shifted
 
@@ -84,7 +84,7 @@ class FaultySensor(_Faulty):
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         outbox = self._component.step(stamp, inbox)
-        readings = {t: m for t, m in outbox.items() if _is_reading(t)}
+        readings = {t: m for t, m in outbox.items() if topics.is_reading(t)}
         if not readings:
             return outbox
         self._steps += 1
@@ -141,7 +141,3 @@ class WeakThrusters(_Faulty):
 
     def _share(self, stamp: float) -> float:
         return self._fault.thrust_fraction if self._fault.holds(stamp) else 1.0
-
-
-def _is_reading(topic: AnyTopic) -> bool:
-    return not (topic.name.startswith("truth/") or topic.latched or topic.kind is CameraInfo)

@@ -1,64 +1,28 @@
-"""The true spacecraft: where it starts, what it weighs, and how its actuators obey."""
+"""The true spacecraft: its state, its mass, and how it is pointed where no controller does it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from pydantic import Field
 
 from proxnav.arrays import Array
-from proxnav.settings import (
-    Direction,
-    Fraction,
-    NonNegative,
-    Number,
-    Positive,
-    Quaternion,
-    Settings,
-    Triple,
-)
+from proxnav.geometry import so3
+from proxnav.hardware.spacecraft import BusSettings
+from proxnav.physics import hill
+from proxnav.physics.rigid_body import RigidBody
+from proxnav.settings import Positive, Quaternion, Triple
+from proxnav.simulation.flaws import Flaws
 
 
-class SpacecraftSettings(Settings):
-    """The spacecraft, and its state at the first stamp."""
+class SpacecraftSettings(BusSettings):
+    """The spacecraft, and its attitude at the first stamp."""
 
-    position_m: Direction = (1000.0, 0.0, 0.0)
-    """In `world`."""
-    velocity_m_s: Triple | None = None
-    """In `world`. If unset, that of a circular orbit, anticlockwise about z."""
-    attitude_xyzw: Quaternion | None = None
-    """`base_link` in `world`. If unset, the LIDAR points at the target."""
-    rate_deg_s: Triple | None = None
-    """In `base_link`. If unset, it turns with the orbit."""
-    mass_kg: Positive = 3000.0
-    """With propellant."""
-    propellant_fraction: Number = Field(0.21643, ge=0, lt=1)
-    """The share of that mass that the thrusters can use."""
     inertia_kg_m2: tuple[Positive, Positive, Positive] = (3305.49, 4653.63, 4814.78)
     """The principal moments, about the axes of `base_link`."""
-    area_m2: NonNegative = 5.0
-    """The area that sunlight pushes on."""
-    reflectivity: NonNegative = 1.5
-    """The coefficient C_R of solar pressure."""
-
-
-class TorquerSettings(Settings):
-    """The actuators of attitude. A command holds until the next one."""
-
-    max_torque_n_m: Positive = 0.1
-    """The limit on each axis."""
-    torque_sigma_n_m: NonNegative = 1e-5
-    """Noise on each axis whatever the command, drawn anew with each one."""
-    sigma_fraction: Fraction = 0.01
-    """Noise on each axis, as a share of its command."""
-
-
-class ActuatorSettings(TorquerSettings):
-    """Torque and thrust, which act independently."""
-
-    max_force_n: Positive = 10.0
-    """The limit on each axis."""
-    specific_impulse_s: Positive = 318.0
-    """Of the thrusters, for the propellant that they use."""
+    attitude_xyzw: Quaternion | None = None
+    """`base_link` in `world`. If unset, it points at the target, if there is one."""
+    rate_deg_s: Triple | None = None
+    """In `base_link`, under an attitude controller. If unset, the world chooses."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +35,48 @@ class SpacecraftState:
     rate: Array
 
 
-def actuate(
-    command: Array, limit: float, fraction: float, sigma: float, random: np.random.Generator
-) -> Array:
-    """What a noisy, limited actuator delivers."""
-    command = np.clip(command, -limit, limit)
-    return np.clip(random.normal(command, np.hypot(fraction * command, sigma)), -limit, limit)
+class Spacecraft:
+    """`orbit` is its position and its velocity."""
+
+    def __init__(self, settings: SpacecraftSettings, start: SpacecraftState, flaws: Flaws) -> None:
+        self.settings, self.body = settings, RigidBody(np.array(settings.inertia_kg_m2))
+        self.orbit: Array = np.concatenate([start.position, start.velocity])
+        self.attitude, self.rate, self.mass = start.attitude, start.rate, settings.mass_kg
+        error = flaws.factor("radiation_pressure", settings.radiation_pressure_sigma_fraction)
+        self.area_m2 = error * settings.area_m2 * settings.reflectivity
+        """That solar radiation pressure acts on, times the reflectivity."""
+
+    @property
+    def momentum(self) -> Array:
+        return self.body.inertia @ self.rate
+
+    @property
+    def propellant(self) -> float:
+        dry = self.settings.mass_kg * (1 - self.settings.propellant_fraction)
+        return max(self.mass - dry, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class IdealPointing:
+    """As in the papers: a boresight stays on the target, by the shortest turn and with no torque.
+
+    With no boresight, the attitude is held.
+    """
+
+    boresight: Array | None
+    frame_rate: float = 0.0
+    """About z, of the frame in which that turn is the shortest."""
+
+    @property
+    def longest_span_s(self) -> float:
+        return hill.LONGEST_STEP_RAD / self.frame_rate if self.frame_rate else math.inf
+
+    def aim(self, attitude: Array, orbit: Array, duration_s: float) -> tuple[Array, Array]:
+        """The attitude and the rate at the end of a span."""
+        position, spin = orbit[:3], np.array([0.0, 0.0, self.frame_rate])
+        if self.boresight is None or not position.any():
+            return attitude, np.zeros(3)
+        attitude = so3.exp(spin * duration_s) @ attitude
+        attitude = so3.renormalised(so3.between(attitude @ self.boresight, -position) @ attitude)
+        passing = orbit[3:] - so3.cross(spin, position)
+        return attitude, (spin + so3.cross(position, passing) / (position @ position)) @ attitude

@@ -57,10 +57,11 @@ def test_a_chaser_that_swings_round_as_it_passes_the_target_raises_no_alarm():
     assert run.result.truth.position[-1, 1] > 0.1 and not episodes(run.log)
 
 
-def test_the_silhouette_estimator_reports_a_jump_of_its_stars():
+def test_the_silhouette_estimator_isolates_a_star_tracker_that_jumps():
     small = {"sensors.camera.pixels": [96, 96], "estimator": {"nodes": 20, "batch_images": 8}}
     run = fly("silhouette_orbit", {"node": "star_tracker", "kind": "biased"}, 14, 9, 16, small)
-    assert episodes(run.log)[1][:3] == ("star_tracker", Health.UNCONFIRMED, 14 * 1800)
+    assert episodes(run.log)[1][:3] == ("star_tracker", Health.ISOLATED, 15 * 1800)
+    assert run.score.errors["attitude_deg"].size[14] < 0.5 and not unflagged(run.log, run.score)
 
 
 def test_a_bias_from_the_first_reading_is_counted_as_unflagged():

@@ -9,6 +9,7 @@ from proxnav.filters.state import State
 from proxnav.formats.ply import write_ply
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
+from proxnav.navigation.rfs.estimator import sensor_model
 from proxnav.navigation.rfs.sensing import born, view_of
 from proxnav.registration.keypoints import keypoints
 
@@ -21,7 +22,7 @@ def fly(name, settings):
 
 def test_the_sensor_model_inverts_and_its_jacobians_match_finite_differences():
     reading, mounting = np.array([[40.0, 200, 300]]), Pose().plus(np.linspace(0.1, 0.6, 6))
-    told = proxnav.load_scenario("rfs_periodic").told_sensor()
+    told = sensor_model(proxnav.load_scenario("rfs_periodic").onboard_model())
     frame = replace(told, readings=reading, body_from_sensor=mounting)
     state = State(position=np.ones(3), velocity=np.ones(3), attitude=so3.exp(np.ones(3)))
     observers = state.scatter(np.vstack([np.zeros(9), 1e-6 * np.eye(9)]))

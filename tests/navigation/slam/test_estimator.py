@@ -289,4 +289,4 @@ def test_a_star_glitch_within_the_gyros_noise_is_caught_by_the_torque_model(flig
 
     estimate, counts = feed(changed(steps, topics.STAR_TRACKER, [15], glitch))
     assert compare(estimate, truth).errors["attitude_deg"].size.max() < 0.1
-    assert counts == {"star reading contradicts the filter": 1}
+    assert counts == {"star_tracker contradicts the filter": 1}

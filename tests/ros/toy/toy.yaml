@@ -1,3 +1,3 @@
-family: toy
+parts: {world: toy}
 duration_s: 10
 step_s: 1

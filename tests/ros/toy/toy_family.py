@@ -3,14 +3,13 @@
 import math
 import sys
 import types
-from typing import Literal
 
 import numpy as np
 
 from proxnav.component import Component
 from proxnav.messages import Cloud, Imu, Odometry, Vector, topics
 from proxnav.scenarios.base import Scenario
-from proxnav.scenarios.loading import FAMILIES
+from proxnav.scenarios.parts import WORLDS
 
 LEVEL, STILL = np.array([0.0, 0.0, 0.0, 1.0]), np.zeros(3)
 
@@ -82,9 +81,12 @@ class Controller(Mixer):
 
 
 class Toy(Scenario):
-    family: Literal["toy"]
     gain: float = 1.0
     fail_at_s: float = 1e12
+
+    @property
+    def view(self):
+        return "toy"
 
     def wiring(self):
         def node(name, kind, period_s, flight=True):
@@ -108,6 +110,6 @@ def score(*_):
     return Score()
 
 
-FAMILIES["toy"] = "toy_family:Toy"
+WORLDS["toy"] = "toy_family:Toy"
 sys.modules["proxnav.analysis.toy"] = analysis = types.ModuleType("proxnav.analysis.toy")
 analysis.score, analysis.views = score, lambda *_: {}

@@ -9,7 +9,7 @@ import pytest
 from distributed import Client
 
 from proxnav.cli import main
-from proxnav.scenarios.loading import FAMILIES
+from proxnav.scenarios.parts import WORLDS
 
 LINEAR = Path(__file__).parent / "linear"
 
@@ -21,7 +21,7 @@ def linear():
         patch.syspath_prepend(LINEAR)
         patch.setenv("PYTHONPATH", str(LINEAR), prepend=os.pathsep)
         patch.setenv("DASK_DISTRIBUTED__WORKER__PRELOAD", "['linear_family']")
-        patch.setitem(FAMILIES, "linear", "linear_family:Linear")
+        patch.setitem(WORLDS, "linear", "linear_family:Linear")
         importlib.import_module("linear_family")
         yield LINEAR / "linear.yaml"
 

@@ -1,1 +1,1 @@
-"""Fault detection, isolation and recovery, for any estimator."""
+"""Fault detection, isolation and recovery (FDIR), for any estimator."""

@@ -6,7 +6,17 @@ from typing import Literal
 import numpy as np
 
 from proxnav.health import Health
-from proxnav.messages import Attitude, Cloud, Image, Imu, Message, PoseReading, Table, Vector
+from proxnav.messages import (
+    Attitude,
+    Cloud,
+    Image,
+    Imu,
+    Message,
+    Odometry,
+    PoseReading,
+    Table,
+    Vector,
+)
 from proxnav.navigation.input_checks import is_sound
 
 _SILENT_PERIODS = 5
@@ -93,6 +103,8 @@ def _values(message: Message) -> list[np.ndarray]:
         case Attitude(xyzw=values) | Vector(xyz=values) if values.any() and is_sound(message):
             return [values]
         case PoseReading() if is_sound(message):
+            return [message.position, message.attitude_xyzw]
+        case Odometry():
             return [message.position, message.attitude_xyzw]
         case Imu() if is_sound(message):
             return [message.rate, message.specific_force]

@@ -1,13 +1,14 @@
-"""The health monitor, which every estimator carries."""
+"""The FDIR monitor, which every estimator carries."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable
 
 from proxnav.component import AnyTopic
 from proxnav.health import NAVIGATION, THRUSTERS, Health, health_table
-from proxnav.messages import CameraInfo, Message, Table, topics
+from proxnav.messages import Message, Table, topics
 from proxnav.navigation.fdir.agreement import Agreement
 from proxnav.navigation.fdir.delivery import Delivery
+from proxnav.navigation.fdir.gating import Gate
 
 _ATTITUDE_SENSORS = ("star_tracker", "imu")
 _FRONT_ENDS = {"limb_finder": "camera"}
@@ -75,6 +76,10 @@ class HealthMonitor:
         """If so, the estimator should refuse a gross innovation, and never give way to it."""
         return self._sensor(name).agreement.guarded
 
+    def gate(self, name: str) -> Gate:
+        agreement = self._sensor(name).agreement
+        return Gate(agreement.guarded, agreement.rejections)
+
     def judge(self, name: str, nis: float, dof: int, accepted: bool) -> None:
         """A reading that cannot be set beside the estimate at all has an infinite NIS."""
         sensor = self._sensor(name)
@@ -89,6 +94,10 @@ class HealthMonitor:
     def suspect_thrusters(self) -> None:
         """The estimator has found that a command was not carried out."""
         self._thrusters_suspect_until = self._now + _THRUSTERS_SUSPECT_STEPS * self._step
+
+    @property
+    def sensors(self) -> list[str]:
+        return list(self._sensors)
 
     def report(self, now: int) -> Table:
         states = {name: sensor.state(now) for name, sensor in self._sensors.items()}
@@ -129,5 +138,4 @@ class HealthMonitor:
 
 def _sensor_of(topic: AnyTopic) -> str | None:
     node = topic.name.partition("/")[0]
-    name = _FRONT_ENDS.get(node, node)
-    return name if name in topics.INNOVATION_SENSORS and topic.kind is not CameraInfo else None
+    return _FRONT_ENDS.get(node, node) if topics.is_reading(topic) else None

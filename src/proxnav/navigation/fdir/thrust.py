@@ -1,4 +1,4 @@
-"""Whether the accelerometer feels the force that was commanded."""
+"""Whether the accelerometer senses the force that was commanded."""
 
 import math
 from collections import deque
@@ -8,11 +8,8 @@ from proxnav.arrays import Array
 from proxnav.messages import Vector
 from proxnav.navigation.input_checks import is_sound
 
-SUSPECT_FRACTION = 2.5
-"""A torque's σ a step, over its command, once the thrusters are in doubt. It is the white noise
-that does as much in 25 steps as a lasting shortfall of one half."""
 _LEAST_SHARE = 0.9
-"""Of the command. Spent propellant only raises what is felt, so the first mass will do."""
+"""Of the command. Spent propellant only raises what is sensed, so the first mass will do."""
 _SIGMAS, _SHORT_RUN, _COMMANDS = 5.0, 3, 8
 
 
@@ -27,7 +24,7 @@ class ThrustCheck:
     def learn(self, commands: Iterable[Vector]) -> None:
         self._commands.extend(filter(is_sound, commands))
 
-    def falls_short(self, began: int, ended: int, felt: Array, sigma: float) -> bool:
+    def falls_short(self, began: int, ended: int, sensed: Array, sigma: float) -> bool:
         """Whether this mean specific force, with its `sigma`, is one of several in a row too weak.
 
         An interval says nothing unless one command held throughout it.
@@ -40,5 +37,5 @@ class ThrustCheck:
         least = _LEAST_SHARE * size - _SIGMAS * math.hypot(sigma, self._fraction * size)
         if least <= 0:
             return False
-        self._short = self._short + 1 if felt @ asked < least * size else 0
+        self._short = self._short + 1 if sensed @ asked < least * size else 0
         return self._short >= _SHORT_RUN

@@ -2,25 +2,32 @@
 
 import math
 from collections.abc import Mapping
-from typing import Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from proxnav.arrays import Array
-from proxnav.component import Component, Inbox, Outbox
+from proxnav.component import Inbox, Outbox
 from proxnav.geometry import so3
 from proxnav.geometry.icosphere import icosphere
 from proxnav.geometry.pose import Pose
+from proxnav.hardware.target_sensors import CameraSettings, LidarSettings
 from proxnav.messages import CameraInfo, Cloud, Image, Odometry, Table, nanoseconds, topics
 from proxnav.navigation import images
-from proxnav.navigation.input_checks import Mountings
+from proxnav.navigation.extrinsics import Extrinsics
 from proxnav.navigation.recognition import nbnn
 from proxnav.navigation.recognition.aspect import FEWEST_POINTS, Aspect, gist, on_target
 from proxnav.navigation.recognition.belief import Belief
 from proxnav.navigation.recognition.networks import Network
-from proxnav.navigation.recognition.training_set import LearningSettings, TrainingSet
+from proxnav.navigation.recognition.training_set import (
+    LearningSettings,
+    TrainingSet,
+    training_set_of,
+)
 from proxnav.navigation.recognition.training_views import Optics
+from proxnav.onboard.model import OnboardModel, required
+from proxnav.onboard.node import FlightNode
 from proxnav.settings import Number, Period, Settings, Whole
 
 _SAME_SIDE_RAD = math.radians(15)
@@ -45,9 +52,10 @@ class RecogniserSettings(Settings):
     learning: LearningSettings = LearningSettings()
 
 
-class Recogniser(Component):
+class Recogniser(FlightNode):
     """Takes the target to hold its attitude in `world`."""
 
+    settings_type = RecogniserSettings
     inputs = (topics.LIDAR, topics.ESTIMATE)
     optional_inputs = (topics.IMAGE, topics.CAMERA_INFO, topics.MOUNTINGS)
     outputs = (topics.IDENTITY, topics.OUTLOOK)
@@ -58,17 +66,29 @@ class Recogniser(Component):
         training_set: TrainingSet,
         optics: Optics,
         reach: float,
-        mountings: Mapping[str, Pose],
+        extrinsics: Mapping[str, Pose],
     ) -> None:
         self._settings, self._optics, self._reach = settings, optics, reach
         self._belief = Belief(training_set, settings.network, settings.none_prior)
-        self._mountings, self._sphere = Mountings(mountings), icosphere(2).vertices
+        self._extrinsics, self._sphere = Extrinsics(extrinsics), icosphere(2).vertices
         self._measurements: list[Array] = []
         self._camera: CameraInfo | None = None
         self._looked: int | None = None
 
+    @classmethod
+    def of(cls, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> Self:
+        lidar, catalogue = (
+            onboard.sensor("lidar", LidarSettings),
+            required(onboard.catalogue, "a catalogue")(),
+        )
+        camera = onboard.sensor("camera", CameraSettings).framing(lidar.pinhole.half_view)
+        range_m = required(onboard.range_m, "a range to view from")
+        optics = Optics(lidar.pinhole, lidar.range_sigma_m, camera.pinhole, range_m)
+        training_set = training_set_of(catalogue, optics, settings.learning)
+        return cls(settings, training_set, optics, catalogue.reach, onboard.extrinsics)
+
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
-        self._mountings.learn(inbox[topics.MOUNTINGS])
+        self._extrinsics.learn(inbox[topics.MOUNTINGS])
         self._camera = inbox.latest(topics.CAMERA_INFO) or self._camera
         cloud, estimate = inbox.latest(topics.LIDAR), inbox.latest(topics.ESTIMATE)
         pause = nanoseconds(self._settings.look_every_s)
@@ -102,7 +122,7 @@ class Recogniser(Component):
         if estimate.pose_covariance[3:, 3:].trace() > _WORST_ATTITUDE_RAD**2:
             self.counts["no attitude with the view"] += 1
             return False
-        aspect, lidar = Aspect.of(points), self._mountings.body_from(cloud.frame, "lidar")
+        aspect, lidar = Aspect.of(points), self._extrinsics.body_from(cloud.frame, "lidar")
         axes = so3.from_xyzw(estimate.attitude_xyzw) @ lidar.rotation @ aspect.axes
         if any(sight @ axes[:, 0] > math.cos(_SAME_SIDE_RAD) for sight in self._measurements):
             self.counts["a side that was seen before"] += 1
@@ -118,7 +138,7 @@ class Recogniser(Component):
         if self._camera is None or not images.fits(self._camera, image.pixels):
             self.counts["no calibration fits the image"] += 1
         elif levels := images.levels(image.pixels):
-            camera = lidar.inverse() @ self._mountings.body_from(image.frame, "camera_optical")
+            camera = lidar.inverse() @ self._extrinsics.body_from(image.frame, "camera_optical")
             grid = np.indices(image.pixels.shape)[::-1].reshape(2, -1).T.astype(float)
             rays = images.rays(self._camera, grid) @ camera.rotation.T
             grey = (image.pixels.ravel() - levels.sky) / np.iinfo(image.pixels.dtype).max

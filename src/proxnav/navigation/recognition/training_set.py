@@ -15,11 +15,11 @@ from pydantic import Field
 
 from proxnav.errors import WriteError
 from proxnav.files import write_whole
-from proxnav.navigation.recognition.catalogue import Catalogue, stretched
 from proxnav.navigation.recognition.nbnn import Nbnn
 from proxnav.navigation.recognition.networks import Features
 from proxnav.navigation.recognition.training_views import Optics, training_views
 from proxnav.navigation.recognition.vocabulary import Vocabulary
+from proxnav.onboard.catalogue import Catalogue, stretched
 from proxnav.settings import Number, Settings, Whole
 
 

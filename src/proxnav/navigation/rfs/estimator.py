@@ -1,8 +1,9 @@
 """The estimator node of `rfs_periodic` and `rfs_ellipse`."""
 
+import copy
 import math
-from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -10,58 +11,70 @@ from scipy.special import bdtr
 
 from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Outbox
+from proxnav.errors import InputError
+from proxnav.filters.ekf import Gaussian
 from proxnav.geometry import so3
+from proxnav.hardware.target_sensors import FeatureSensorSettings, LidarSettings
 from proxnav.messages import NANOSECONDS, Cloud, Message, Odometry, Table, topics
+from proxnav.navigation.estimator import Estimator
 from proxnav.navigation.input_checks import readings
-from proxnav.navigation.rfs.particle_slam import ParticleSlam
+from proxnav.navigation.rfs.particle_slam import ParticleSlam, SlamSettings
 from proxnav.navigation.rfs.sensing import Frame
-from proxnav.navigation.sequential import SequentialEstimator
+from proxnav.onboard.model import OnboardModel, required
+from proxnav.onboard.prior import Prior, carried
 from proxnav.physics import hill
 
-_MOST_READINGS = 2000
+_MOST_READINGS, _MOST_PRIOR_POINTS = 2000, 300
+_SUREST_DETECTION = 0.95
+"""Even a perfect sensor loses a feature at the limb, which the map cannot place exactly."""
+_LEAST_CLUTTER = 0.5
 _UNLIKELY = 1e-5
 """A frame that lacks so many known features is not of this map."""
 _WITNESSES = 3
-"""A doubted sensor that is let back with fewer known features than this stays unconfirmed."""
+"""A suspected sensor that is let back with fewer known features than this stays unconfirmed."""
 
 
-class RfsEstimator(SequentialEstimator):
+class RfsEstimator(Estimator):
     """Its frames cannot be undone, so one that comes late is dropped."""
 
-    inputs = measurements = (topics.DETECTIONS,)
-    optional_inputs = (topics.MOUNTINGS,)
-    outputs = (topics.ESTIMATE, topics.TARGET, topics.POINTS, topics.INNOVATIONS, topics.MAP)
+    settings_type = SlamSettings
+    inputs = (topics.DETECTIONS,)
+    outputs = (topics.ESTIMATE, topics.TARGET, topics.POINTS, topics.MAP)
 
-    def __init__(
-        self, new_slam: Callable[[], ParticleSlam], mean_motion: float, sensor: Frame, step: int
-    ) -> None:
-        """`sensor` is a frame with no readings."""
-        super().__init__(step, {"feature_sensor": sensor.body_from_sensor})
-        self._new_slam, self._mean_motion, self._sensor = new_slam, mean_motion, sensor
+    def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
+        super().__init__(settings, onboard, random)
+        self._mean_motion = required(onboard.orbit, "a target in orbit").mean_motion
+        self._sensor, self._lean_m = sensor_model(onboard), 0.0
+        self.extrinsics.declare("feature_sensor", self._sensor.body_from_sensor)
         self._points: Array = np.empty((0, 3))
-        self._lean_m = 0.0
-        if sensor.false_count < 1:
+        if len(self.prior.map) > _MOST_PRIOR_POINTS:
+            raise InputError(
+                f"onboard.model has {len(self.prior.map):,} points, and a prior map may have "
+                f"{_MOST_PRIOR_POINTS}. Give the features alone, not a mesh or a scan."
+            )
+        if self._sensor.false_count < 1:
             self.may_see_nothing = ("feature_sensor",)
 
     def begin(self, stamp: int) -> None:
-        self._slam, self._first, self._now = self._new_slam(), stamp, stamp
-        self._mismatched = False
+        prior, n = self.prior, self._mean_motion
+        guess = prior.only("position", "velocity", "attitude")
+        guess = carried(guess, np.linalg.inv(hill.in_world(n, prior.time_s)))
+        random, prior_map = copy.deepcopy(self.random), (prior.map, prior.map_sigma_m)
+        self._slam = ParticleSlam(self.settings, guess, n, prior_map, random)
+        self._now, self._mismatched = stamp, False
 
     def take(self, topic: AnyTopic, message: Message) -> None:
         assert isinstance(message, Table)
         rows = readings(message, "u v range", topic, self.counts)
         rows = rows[rows[:, 2] > 0]
-        if message.stamp < self._now:
-            self.counts[f"{topic.name}: too late"] += 1
-        elif len(rows) > _MOST_READINGS:
+        if len(rows) > _MOST_READINGS:
             self.counts[f"{topic.name}: over {_MOST_READINGS:,} readings"] += 1
         elif len(rows):
             self._propagate(message.stamp)
             frame = self._frame(message, rows)
             if self._is_foreign(frame):
                 self.counts["frame lacks the map's features"] += 1
-                self.health.judge("feature_sensor", math.inf, 3, False)
-                if self.health.guards("feature_sensor"):
+                if not self.gate("feature_sensor", math.inf, 3):
                     return
             evidence = self._slam.update(frame)
             if evidence.used:
@@ -83,7 +96,7 @@ class RfsEstimator(SequentialEstimator):
 
     def _frame(self, table: Table, rows: np.ndarray) -> Frame:
         """A front end states its own errors, and finds its false features on the body alone."""
-        mounting = self.mountings.body_from(table.frame, "feature_sensor")
+        mounting = self.extrinsics.body_from(table.frame, "feature_sensor")
         frame = replace(self._sensor, readings=rows, body_from_sensor=mounting)
         if "lean" in table.columns:
             self._lean_m = float(np.nan_to_num(table.columns["lean"][0]))
@@ -101,23 +114,23 @@ class RfsEstimator(SequentialEstimator):
 
     def report(self, stamp: int) -> Outbox:
         self._propagate(stamp)
-        belief, n, zero = self._slam.belief(), self._mean_motion, np.zeros((3, 3))
-        state, time_s = belief.mean, (stamp - self._first) / NANOSECONDS
-        turn, position, attitude, velocity, rate = hill.in_world(n, time_s, state.blocks())
-        spin, place = np.array([0.0, 0.0, n]), state["position"]
-        pose = block_diag(turn, attitude) @ np.eye(9)[[0, 1, 2, 6, 7, 8]]
-        sweep = np.hstack([-so3.hat(state["velocity"]), so3.hat(place), zero]) / (place @ place)
+        belief, n = self._slam.belief(), self._mean_motion
+        to_world, spin = hill.in_world(n, self.time_s(stamp)), np.array([0.0, 0.0, n])
+        self._belief = world = carried(belief.inflated(position=self._lean_m**2), to_world)
+        (place, pace, own), attitude = belief.mean.blocks().values(), world.mean["attitude"]
+        rate, zero = (spin + so3.cross(place, pace) / (place @ place)) @ own, np.zeros((3, 3))
+        pose = block_diag(np.eye(3), attitude) @ np.eye(9)[[0, 1, 2, 6, 7, 8]]
+        sweep = np.hstack([-so3.hat(pace), so3.hat(place), zero]) / (place @ place)
         twist = np.vstack([np.hstack([so3.hat(spin), np.eye(3), zero]), sweep])
-        twist = block_diag(state["attitude"].T, state["attitude"].T) @ twist
-        stated = belief.inflated(position=self._lean_m**2)
-        motion = position, so3.to_xyzw(attitude), velocity, rate
-
+        twist, turn = block_diag(own.T, own.T) @ twist, to_world[:3, :3]
+        velocity = world.mean["velocity"] @ attitude
+        motion = world.mean["position"], so3.to_xyzw(attitude), velocity, rate
         self._points, covariances = self._slam.features(belief)
-        sigmas = np.sqrt(covariances.trace(axis1=1, axis2=2))
+        self._sigmas = sigmas = np.sqrt(covariances.trace(axis1=1, axis2=2))
         rows = np.column_stack([np.full(len(sigmas), -1), self._points, sigmas])
         return {
             topics.ESTIMATE: Odometry(
-                stamp, "world", "base_link", *motion, stated.project(pose), belief.project(twist)
+                stamp, "world", "base_link", *motion, world.project(pose), belief.project(twist)
             ),
             topics.TARGET: Odometry(
                 stamp, "world", "target", zero[0], so3.to_xyzw(turn), zero[0], spin
@@ -127,3 +140,31 @@ class RfsEstimator(SequentialEstimator):
 
     def finish(self, stamp: int) -> Outbox:
         return {topics.MAP: Cloud(stamp, "target", self._points)}
+
+    def joint_belief(self) -> Gaussian:
+        return self._belief
+
+    def posterior(self) -> Prior:
+        prior = super().posterior()
+        if not len(self._points):
+            return prior
+        return replace(prior, map=self._points, map_sigma_m=float(self._sigmas.max()) / 3**0.5)
+
+
+def sensor_model(onboard: OnboardModel) -> Frame:
+    """A frame with no readings."""
+    sensor = onboard.sensor("feature_sensor", FeatureSensorSettings)
+    front_end = onboard.nodes.get("front_end")
+    optics = onboard.sensor("lidar", LidarSettings) if front_end else sensor
+    clutter = front_end.clutter if front_end else sensor.clutter + sensor.persistent_clutter
+    false_count = max(clutter, _LEAST_CLUTTER)
+    return Frame(
+        readings=np.empty((0, 3)),
+        pinhole=optics.pinhole,
+        body_from_sensor=optics.mounting.body_from_sensor,
+        sigmas=sensor.sigmas,
+        detection=min((front_end or sensor).detection_probability, _SUREST_DETECTION),
+        false_count=false_count,
+        clutter=false_count / (math.prod(optics.pixels) * sensor.clutter_depth_m),
+        persistent=not front_end and sensor.persistent_clutter > 0,
+    )

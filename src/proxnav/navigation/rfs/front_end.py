@@ -1,13 +1,16 @@
 """The node that finds features in a LIDAR's clouds, in place of a feature sensor."""
 
 import math
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from proxnav.component import Component, Inbox, Outbox
-from proxnav.geometry.pinhole import Pinhole
+from proxnav.component import Inbox, Outbox
+from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.messages import Cloud, Table, topics
+from proxnav.onboard.model import OnboardModel
+from proxnav.onboard.node import FlightNode
 from proxnav.registration.keypoints import keypoints
 from proxnav.settings import Fraction, NonNegative, Positive, Settings, Whole
 
@@ -31,15 +34,17 @@ class FrontEndSettings(Settings):
     """How many of each cloud's features it takes to be false."""
 
 
-class FrontEnd(Component):
+class FrontEnd(FlightNode):
     """The scale is fixed in metres, so that the same features are found from any range."""
 
+    settings_type = FrontEndSettings
     inputs = (topics.LIDAR,)
     outputs = (topics.DETECTIONS,)
 
-    def __init__(self, settings: FrontEndSettings, pinhole: Pinhole, range_sigma: float) -> None:
-        self._range_sigma = range_sigma
-        self._most, self._scale, self._pinhole = settings.most_features, settings.scale_m, pinhole
+    def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
+        lidar = onboard.sensor("lidar", LidarSettings)
+        self._pinhole, self._range_sigma = lidar.pinhole, lidar.range_sigma_m
+        self._most, self._scale = settings.most_features, settings.scale_m
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         cloud = inbox.latest(topics.LIDAR)

@@ -14,20 +14,21 @@ from pydantic import Field
 from proxnav.arrays import Array
 from proxnav.filters import particles, phd
 from proxnav.filters.ekf import Gaussian
-from proxnav.filters.linearisation import linearised_dynamics, tangent
+from proxnav.filters.linearisation import linearised_dynamics, square_root, tangent
 from proxnav.filters.state import Samples, State, moved
 from proxnav.geometry import so3
+from proxnav.navigation.estimator import EstimatorSettings
 from proxnav.navigation.rfs.feature_maps import Detections, Evidence, FeatureMaps
 from proxnav.navigation.rfs.sensing import Frame
 from proxnav.physics import hill
-from proxnav.settings import Settings, Whole
+from proxnav.settings import Whole
 
 _OWN_SHARE = 0.9
 """The share of the first covariance that each particle keeps. The rest is their scatter."""
 _PROBES = np.diag(np.repeat([1e-1, 1e-4, 1e-3], 3) ** 2)
 
 
-class SlamSettings(Settings):
+class SlamSettings(EstimatorSettings):
     """The estimator."""
 
     method: Literal["refined", "thesis"] = "refined"
@@ -50,7 +51,7 @@ class ParticleSlam:
         count, self._refined = settings.particles, settings.method == "refined"
         own = 1.0 if count == 1 else _OWN_SHARE
         own *= self._refined
-        draws = random.standard_normal((count, phd.LINKS)) * np.sqrt(guess.covariance.diagonal())
+        draws = random.standard_normal((count, phd.LINKS)) @ square_root(guess.covariance).T
         self._samples = guess.mean.scatter(np.sqrt(1 - own) * (draws - draws.mean(axis=0)))
         self._spreads = np.repeat(own * guess.covariance[None], count, axis=0)
         self._log_weights: Array = np.zeros(count)
@@ -71,7 +72,7 @@ class ParticleSlam:
         self._maps.relink(np.linalg.inv(jacobian))
 
     def expected_detections(self, frame: Frame) -> Detections:
-        """By the best particle's map. Bare particles have no spread, and so call nothing."""
+        """By the best particle's map. Bare particles have no spread, and so expect nothing."""
         best = int(self._log_weights.argmax())
         if not self._refined:
             return Detections(0, 0)

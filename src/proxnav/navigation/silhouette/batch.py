@@ -15,7 +15,7 @@ from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian
 from proxnav.filters.state import State
 from proxnav.navigation.silhouette.ground import Ground, Survey
-from proxnav.navigation.silhouette.model import MOTION, Knowledge, LimbImage, Model
+from proxnav.navigation.silhouette.model import MOTION, LimbImage, Model, Reference
 from proxnav.navigation.silhouette.shape import ShapeBasis, ellipsoid
 
 BULGE_SIGMA = 0.2
@@ -45,10 +45,12 @@ class Iteration(NamedTuple):
 class Batch:
     """Keeps the limbs, and of their partials only the sum: a kilobyte or two an image."""
 
-    def __init__(self, known: Knowledge, basis: ShapeBasis, semi_axes: Array) -> None:
-        self._known, self._basis = known, basis
-        radii, spin = ellipsoid(semi_axes, basis.nodes), [0, 0, math.hypot(*known.spin.rate)]
-        self._first = State(orbit=known.orbit, spin=np.array(spin), bulge=np.ones(1), radii=radii)
+    def __init__(self, reference: Reference, basis: ShapeBasis, semi_axes: Array) -> None:
+        self._reference, self._basis = reference, basis
+        radii, spin = ellipsoid(semi_axes, basis.nodes), [0, 0, math.hypot(*reference.spin.rate)]
+        self._first = State(
+            orbit=reference.orbit, spin=np.array(spin), bulge=np.ones(1), radii=radii
+        )
         self._size = float(radii.mean())
         self._relief = _FIRST_RELIEF * self._size
         self.ground = Ground.unseen(len(radii), self._relief)
@@ -57,7 +59,7 @@ class Batch:
     def solve(self, images: Sequence[LimbImage], most: int) -> Iterator[Iteration]:
         """Carry on from the last solution. `belief` is up to date once this has been run out."""
         state, times_s = self.belief.mean, np.array([image.time_s for image in images])
-        model = Model(self._known, self._basis, state, self.ground)
+        model = Model(self._reference, self._basis, state, self.ground)
         flown = model.field.propagate(state["orbit"], 0.0, times_s)
         residual = math.inf
         for _ in range(most):
@@ -70,7 +72,7 @@ class Batch:
             self.ground = survey.ground(_LEAST_ROUGHNESS * self._size)
             self.belief = Gaussian(state, covariance)
             self._learn_relief(prior)
-            model = Model(self._known, self._basis, state, self.ground)
+            model = Model(self._reference, self._basis, state, self.ground)
             flown = model.field.propagate(state["orbit"], 0.0, times_s)
             yield Iteration(state, residual, survey.points, times_s[-1], flown[0][-1, :3])
             if settled and (step**2 < _DONE_SIGMAS**2 * covariance.diagonal())[:MOTION].all():
@@ -78,7 +80,7 @@ class Batch:
 
     def restart_if_wild(self, image: LimbImage) -> None:
         """A side that was unseen may have grown so wild that the first shape is a better start."""
-        model = Model(self._known, self._basis, self.belief.mean, self.ground)
+        model = Model(self._reference, self._basis, self.belief.mean, self.ground)
         times_s = np.linspace(0, image.time_s, 100)
         position = model.field.propagate(self.belief.mean["orbit"], 0.0, times_s)[0][-1, :3]
         metres = model.residual(image, position, np.eye(3, 7)).metres
@@ -120,7 +122,7 @@ class Batch:
         A shape is no less likely for being moved along its pole, however its radii then change.
         """
         cosines = self._basis.nodes @ self._basis.nodes.T
-        covariance = np.diag(np.pad([*self._known.sigmas, BULGE_SIGMA], (0, len(cosines))) ** 2)
+        covariance = np.diag(np.pad([*self._reference.sigmas, BULGE_SIGMA], (0, len(cosines))) ** 2)
         covariance[MOTION:, MOTION:] = (
             self._relief**2 * self._basis.correlation
             + (_ELLIPSOID_SIGMA * self._size) ** 2 * (1 + cosines + cosines**2) / 3

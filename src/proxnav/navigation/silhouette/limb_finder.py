@@ -1,17 +1,18 @@
 """The node that finds the limb in each image."""
 
 import math
-from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from proxnav.component import Component, Inbox, Outbox
-from proxnav.geometry.pose import Pose
+from proxnav.component import Inbox, Outbox
 from proxnav.messages import CameraInfo, Image, Table, Vector, topics
 from proxnav.navigation import images
-from proxnav.navigation.input_checks import Mountings
+from proxnav.navigation.extrinsics import Extrinsics
 from proxnav.navigation.silhouette.limb import NO_LIMB, Limb, find_limb
+from proxnav.onboard.model import OnboardModel
+from proxnav.onboard.node import FlightNode
 from proxnav.settings import Number, Settings, Whole
 
 
@@ -24,20 +25,22 @@ class LimbFinderSettings(Settings):
     """Below this phase angle the whole outline counts as limb, and its far side has a wider σ."""
 
 
-class LimbFinder(Component):
+class LimbFinder(FlightNode):
     """Needs the Sun's direction from within a step of the image."""
 
+    settings_type = LimbFinderSettings
     inputs = (topics.IMAGE, topics.CAMERA_INFO, topics.SUN)
     optional_inputs = (topics.MOUNTINGS,)
     outputs = (topics.LIMB,)
 
-    def __init__(self, settings: LimbFinderSettings, mountings: Mapping[str, Pose], step: int):
-        self._settings, self._mountings, self._step = settings, Mountings(mountings), step
+    def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
+        self._settings, self._step = settings, onboard.step
+        self._extrinsics = Extrinsics(onboard.extrinsics)
         self._camera: CameraInfo | None = None
         self._sun: Vector | None = None
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
-        self._mountings.learn(inbox[topics.MOUNTINGS])
+        self._extrinsics.learn(inbox[topics.MOUNTINGS])
         self._camera = inbox.latest(topics.CAMERA_INFO) or self._camera
         for reading in inbox[topics.SUN]:
             self._sun = reading if 0 < math.hypot(*reading.xyz) < math.inf else self._sun
@@ -56,8 +59,8 @@ class LimbFinder(Component):
         if sun is None or abs(sun.stamp - image.stamp) > self._step:
             self.counts["no reading of the Sun with the image"] += 1
             return NO_LIMB
-        in_body = self._mountings.body_from(sun.frame, "sun_sensor").rotation @ sun.xyz
-        optical = in_body @ self._mountings.body_from(image.frame, "camera_optical").rotation
+        in_body = self._extrinsics.body_from(sun.frame, "sun_sensor").rotation @ sun.xyz
+        optical = in_body @ self._extrinsics.body_from(image.frame, "camera_optical").rotation
         full_phase = math.radians(settings.full_phase_deg)
         limb = find_limb(
             image.pixels, camera, optical / math.hypot(*optical), settings.points, full_phase

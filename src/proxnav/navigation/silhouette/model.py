@@ -2,12 +2,10 @@
 
 Its blocks are `orbit`; `spin`, which is the pole's tilt about two axes and the rate; `bulge`, the
 share of its own shape's gravity that the body has; and `radii`. The prime meridian is a free gauge,
-so it is not among them: it stays where the tilt carries the one that was told.
+so it is not among them: it stays where the tilt carries the prior's.
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -15,12 +13,14 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from proxnav.arrays import Array
+from proxnav.errors import InputError
 from proxnav.filters.state import State
 from proxnav.geometry import so3
-from proxnav.geometry.pose import Pose
 from proxnav.navigation.silhouette.ground import Ground
 from proxnav.navigation.silhouette.shape import ShapeBasis
 from proxnav.navigation.silhouette.tangency import Tangency, tangency
+from proxnav.onboard.model import OnboardModel, required
+from proxnav.physics import sun
 from proxnav.physics.harmonics import Harmonics
 from proxnav.physics.near_orbit import NearField
 from proxnav.physics.rigid_body import Spin
@@ -35,28 +35,37 @@ _SOFTNESS_OF_RADIUS = 0.001, 0.02
 _REACH, _NUGGET = 0.5, 0.2
 """Roughness is alike over this share of the spacing, but for this share of its variance."""
 _OUTLIER_SIGMAS = 3.0
+_LEAST_SIGMA = 1e-7
+"""As a share of each value: the batch cannot take a prior that is exact."""
 
 
-@dataclass(frozen=True, eq=False)
-class Knowledge:
-    """All that the estimator is told."""
+class Reference:
+    """The prior and the forces, in the terms of this state."""
 
-    step: int
-    gm: float
-    push: Array
-    """The acceleration that sunlight gives."""
-    orbit: Array
-    spin: Spin
-    sigmas: Array
-    """Of `orbit` and `spin`, as the state has them."""
-    semi_axes: Array | None
-    star_covariance: Array
-    mountings: Mapping[str, Pose]
-    noise_scale: float
+    def __init__(self, onboard: OnboardModel) -> None:
+        prior, craft = onboard.prior, onboard.spacecraft
+        self.step, self.gm = onboard.step, float(prior["gm"][0])
+        self.orbit = np.append(prior["position"], prior["velocity"])
+        area = craft.area_m2 * craft.reflectivity
+        self.push = sun.radiation_force(required(onboard.sun, "an asteroid"), area) / craft.mass_kg
+        """The acceleration by solar radiation pressure."""
+        self.spin, covariance = prior.spin()
+        if not (speed := math.hypot(*self.spin.rate)):
+            raise InputError("target.spin_rate_deg_s: a body that does not turn has no pole.")
+        y, x, z = (self.pole_axes.T @ covariance @ self.pole_axes).diagonal()
+        variances = [
+            *prior.covariance("position", "velocity").diagonal(),
+            x / speed**2,
+            y / speed**2,
+            z,
+        ]
+        sizes = [*np.linalg.norm(self.orbit.reshape(2, 3), axis=1).repeat(3), 1.0, 1.0, speed]
+        self.sigmas = np.maximum(np.sqrt(variances), _LEAST_SIGMA * np.array(sizes))
+        """Of `orbit` and `spin`, as the state has them."""
 
     @cached_property
     def pole_axes(self) -> Array:
-        """Columns: the two axes of the tilt, and the pole that was told."""
+        """Columns: the two axes of the tilt, and the prior's pole."""
         return so3.between(np.eye(3)[2], self.spin.rate)
 
     @cached_property
@@ -104,9 +113,11 @@ class Residual(NamedTuple):
 class Model:
     """One state, made ready to be held against images."""
 
-    def __init__(self, known: Knowledge, basis: ShapeBasis, state: State, ground: Ground) -> None:
-        self._known, self._basis, self.state, self._ground = known, basis, state, ground
-        radii, self.spin = state["radii"], known.spin_of(state["spin"])
+    def __init__(
+        self, reference: Reference, basis: ShapeBasis, state: State, ground: Ground
+    ) -> None:
+        self._reference, self._basis, self.state, self._ground = reference, basis, state, ground
+        radii, self.spin = state["radii"], reference.spin_of(state["spin"])
         self._grid = (basis.table @ radii.astype(np.float32)).astype(float)
         least, most = np.multiply(_SOFTNESS_OF_RADIUS, radii.mean())
         self._softness = min(max(_SOFTNESS * math.sqrt(np.median(ground.variances)), least), most)
@@ -115,8 +126,8 @@ class Model:
     def field(self) -> NearField:
         """That of the shape as it is estimated."""
         mesh = self._basis.mesh(self.state["radii"]).centred()
-        harmonics = Harmonics.from_shape(mesh, self._known.gm, _GRAVITY_DEGREE)
-        return NearField(harmonics, self.spin, self._known.push, float(self.state["bulge"][0]))
+        harmonics = Harmonics.from_shape(mesh, self._reference.gm, _GRAVITY_DEGREE)
+        return NearField(harmonics, self.spin, self._reference.push, float(self.state["bulge"][0]))
 
     def residual(self, image: LimbImage, position: Array, by_orbit: Array) -> Residual:
         """`by_orbit` has the position's partials by `orbit` and by `bulge`."""
@@ -125,7 +136,7 @@ class Model:
         grain = _GRAIN * self._basis.spacing
         touch = tangency(self._basis, self._grid, *in_target, self._softness, grain)
         by_origin, distances = touch.by_origin @ world_from_target.T, -image.rays @ origin
-        turning = self._known.spin_partials(self.state["spin"], image.time_s)[0]
+        turning = self._reference.spin_partials(self.state["spin"], image.time_s)[0]
         moving = by_origin @ by_orbit
         rows = np.column_stack(
             [
@@ -149,15 +160,15 @@ class Model:
         An image stays the same if all is scaled, or moved along the pole. The nodes follow such a
         change only roughly, and the filter would take the difference for knowledge.
         """
-        pole, (changes, inverse) = self._known.own_pole, self.unseen_changes
+        pole, (changes, inverse) = self._reference.own_pole, self.unseen_changes
         claimed = touch.by_radii @ changes + touch.by_origin @ np.column_stack([origin, pole])
         return np.asarray(touch.by_radii - claimed @ inverse)
 
     @cached_property
     def unseen_changes(self) -> tuple[Array, Array]:
         """Of the radii as the shape grows and as it moves along the pole, and their inverse."""
-        radii, northward = self.state["radii"], _northward(self._basis, self._known)
-        moved = self._basis.nodes @ self._known.own_pole - northward @ radii / radii
+        radii, northward = self.state["radii"], _northward(self._basis, self._reference)
+        moved = self._basis.nodes @ self._reference.own_pole - northward @ radii / radii
         changes = np.column_stack([radii, moved])
         return changes, np.linalg.pinv(changes)
 
@@ -178,5 +189,5 @@ class Model:
 
 
 @lru_cache(maxsize=1)
-def _northward(basis: ShapeBasis, known: Knowledge) -> Array:
-    return basis.slopes(np.cross(basis.nodes, np.cross(known.own_pole, basis.nodes)))
+def _northward(basis: ShapeBasis, reference: Reference) -> Array:
+    return basis.slopes(np.cross(basis.nodes, np.cross(reference.own_pole, basis.nodes)))

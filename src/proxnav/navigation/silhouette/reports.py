@@ -7,19 +7,24 @@ import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.component import Outbox
-from proxnav.filters.linearisation import square_root
+from proxnav.filters.ekf import Gaussian
+from proxnav.filters.linearisation import square_root, transformed
+from proxnav.filters.state import Samples
 from proxnav.geometry import so3
 from proxnav.geometry.icosphere import icosphere
 from proxnav.messages import Odometry, Table, topics
 from proxnav.navigation.silhouette.batch import Iteration
-from proxnav.navigation.silhouette.model import MOTION, Knowledge
+from proxnav.navigation.silhouette.model import MOTION, Reference
 from proxnav.navigation.silhouette.shape import ShapeBasis
 from proxnav.navigation.silhouette.tracker import Tracker
 
 
-def target(stamp: int, tracker: Tracker, known: Knowledge) -> Odometry:
+def target(stamp: int, tracker: Tracker, reference: Reference) -> Odometry:
     block, covariance = tracker.belief.mean["spin"], tracker.belief.marginal("spin")
-    spin, (turning, spinning) = known.spin_of(block), known.spin_partials(block, tracker.time_s)
+    spin, (turning, spinning) = (
+        reference.spin_of(block),
+        reference.spin_partials(block, tracker.time_s),
+    )
     turn, still, (pose, twist) = spin.at(tracker.time_s), np.zeros(3), np.zeros((2, 6, 6))
     pose[3:, 3:] = turning @ covariance @ turning.T
     twist[3:, 3:] = turn.T @ spinning @ covariance @ spinning.T @ turn
@@ -27,8 +32,23 @@ def target(stamp: int, tracker: Tracker, known: Knowledge) -> Odometry:
     return Odometry(stamp, "world", "target", *motion, pose, twist)
 
 
-def iteration_row(known: Knowledge, iteration: Iteration) -> Array:
-    state, rate = iteration.state, known.spin_of(iteration.state["spin"]).rate
+def as_prior(tracker: Tracker, reference: Reference) -> Gaussian:
+    """The orbit and the spin, in the blocks of a prior."""
+
+    def blocks(samples: Samples) -> Samples:
+        spins = [reference.spin_of(block) for block in samples["spin"]]
+        return {
+            "position": samples["orbit"][:, :3],
+            "velocity": samples["orbit"][:, 3:],
+            "target_attitude": np.array([spin.at(tracker.time_s) for spin in spins]),
+            "target_rate": np.array([spin.rate @ spin.attitude for spin in spins]),
+        }
+
+    return transformed(tracker.belief.only("orbit", "spin"), blocks)
+
+
+def iteration_row(reference: Reference, iteration: Iteration) -> Array:
+    state, rate = iteration.state, reference.spin_of(iteration.state["spin"]).rate
     sizes = iteration.residual, iteration.points, iteration.time_s
     return np.concatenate([sizes, iteration.position, rate, state["radii"]])
 

@@ -1,6 +1,7 @@
 """The iterated EKF, which carries a batch's result on from image to image."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,22 +10,23 @@ from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.noise import white_acceleration
 from proxnav.filters.state import State
 from proxnav.messages import NANOSECONDS
+from proxnav.navigation.fdir.gating import Verdict
 from proxnav.navigation.silhouette.batch import Batch
-from proxnav.navigation.silhouette.model import Knowledge, LimbImage, Model, Residual
+from proxnav.navigation.silhouette.model import LimbImage, Model, Reference, Residual
 from proxnav.navigation.silhouette.shape import ShapeBasis
 
 _ITERATIONS = 3
 _UNMODELLED = 3e-4
 """The σ of the acceleration that is left out, over the last step, as a share of gravity."""
-_GATE_SIGMAS = 5.0
+_STRAY_SIGMAS = 5.0
 _LONGEST_LEG_S = 3600.0
 
 
 class Tracker:
     """Its `orbit` holds at `time_s`. The other blocks are the batch's."""
 
-    def __init__(self, known: Knowledge, basis: ShapeBasis, batch: Batch) -> None:
-        self._known, self._basis = known, basis
+    def __init__(self, reference: Reference, basis: ShapeBasis, batch: Batch) -> None:
+        self._reference, self._basis = reference, basis
         self.belief, self.ground, self.time_s = batch.belief, batch.ground, 0.0
         self._field = self._model(self.belief.mean).field
 
@@ -36,13 +38,13 @@ class Tracker:
         covariance = self.belief.covariance.copy()
         covariance[:6] = rows @ covariance
         covariance[:, :6] = covariance @ rows.T
-        sigma = _UNMODELLED * self._known.gm / (orbits[-1, :3] @ orbits[-1, :3])
-        step_s = min(span_s, self._known.step / NANOSECONDS)
+        sigma = _UNMODELLED * self._reference.gm / (orbits[-1, :3] @ orbits[-1, :3])
+        step_s = min(span_s, self._reference.step / NANOSECONDS)
         covariance[:6, :6] += white_acceleration(sigma**2 * step_s * np.eye(3), step_s)
         self.belief, self.time_s = Gaussian(state.replace(orbit=orbits[-1]), covariance), time_s
 
-    def update(self, image: LimbImage) -> tuple[float, bool]:
-        """Returns the image's NIS, and whether it was used."""
+    def update(self, image: LimbImage, gate: Callable[[float, int], Verdict]) -> None:
+        """Stray points are given noise of their own, so a limb that is all off is found first."""
         self.advance(image.time_s)
         residuals: list[Residual] = []
 
@@ -56,15 +58,16 @@ class Tracker:
         aim = distance**2 * ((image.aim_factor**2).sum() + np.median(image.sigmas) ** 2)
         rough = residuals[0].shares @ self.ground.variances
         variance = rough + prior.marginal("orbit")[:3, :3].trace() + aim
-        if np.median(squares := residuals[0].metres ** 2 / variance) > _GATE_SIGMAS**2:
-            return float(squares.sum()), False
-        nis = prior.nis(measurement)
+        if np.median(squares := residuals[0].metres ** 2 / variance) > _STRAY_SIGMAS**2:
+            gate(float(squares.sum()), len(squares))
+            return
+        if not gate(prior.nis(measurement), len(squares)):
+            return
         for _ in range(_ITERATIONS - 1):
             measurement = prior.relinearised(measure, prior.corrected_mean(measurement))
         touches = self.ground.touches + residuals[-1].shares.sum(axis=0)
         self.belief, self.ground = prior.update(measurement), replace(self.ground, touches=touches)
         self._field = self._model(self.belief.mean).field
-        return nis, True
 
     def _model(self, state: State) -> Model:
-        return Model(self._known, self._basis, state, self.ground)
+        return Model(self._reference, self._basis, state, self.ground)

@@ -12,10 +12,12 @@ import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian, Measurement
-from proxnav.filters.state import State
+from proxnav.filters.linearisation import transformed
+from proxnav.filters.state import Samples, State
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose, UncertainPose
-from proxnav.navigation.slam.settings import EstimatorSettings, Knowledge
+from proxnav.navigation.slam.settings import SlamSettings
+from proxnav.onboard.prior import Prior
 from proxnav.physics.gravity import point_mass, point_mass_gradient
 from proxnav.physics.integrate import runge_kutta
 
@@ -40,40 +42,39 @@ class Motion:
     the gyro adds: the cosine of a noise of several degrees would shorten every burn."""
 
 
-def initial_belief(known: Knowledge, settings: EstimatorSettings) -> Gaussian:
-    position, zero = known.world_from_body.translation, np.zeros(3)
-    distance = math.hypot(*position)
-    mean = State(
-        position=position,
-        attitude=known.world_from_body.rotation,
-        velocity=known.velocity,
-        gyro_bias=zero,
-        accel_bias=zero,
-        gravity_error=zero,
-        target=known.spin.attitude,
-        spin=known.spin.rate,
-        gm=np.array([known.gm]),
-        anchor=Pose(),
-    )
-    floors = _EXACT * np.array([distance, 1.0, math.sqrt(known.gm / distance)])
-    position_variance, attitude_variance, velocity_variance = known.start_sigmas**2 + floors**2
+def initial_belief(prior: Prior, settings: SlamSettings) -> Gaussian:
+    """The prior's mean attitude of the target defines the frame of the map."""
+    names = ["position", "attitude", "velocity", "imu.gyro_bias", "imu.accel_bias"]
+    own = prior.only(*names).renamed(**{name.removeprefix("imu."): name for name in names})
+    (spin, spin_covariance), gm = prior.spin(), prior["gm"]
+    rest = {"target": spin.attitude, "spin": spin.rate, "gm": gm}
+    mean = State(**own.mean.blocks(), gravity_error=np.zeros(3), **rest, anchor=Pose())
+    distance = math.hypot(*mean["position"])
     covariance = mean.diagonal(
-        position=position_variance,
-        attitude=attitude_variance,
-        velocity=velocity_variance,
-        gyro_bias=known.imu_bias[:3] ** 2,
-        accel_bias=known.imu_bias[3:] ** 2,
-        gravity_error=(settings.gravity_error_fraction * known.gm / distance**2) ** 2,
+        position=(_EXACT * distance) ** 2,
+        attitude=_EXACT**2,
+        velocity=_EXACT**2 * gm / distance,
+        gravity_error=(settings.gravity_error_fraction * gm / distance**2) ** 2,
     )
+    covariance[: own.mean.size, : own.mean.size] += own.covariance
     if settings.estimate_target:
-        spin = known.spin.rate
-        along, across = np.outer(spin, spin), (spin @ spin) * _I - np.outer(spin, spin)
-        covariance[mean.at["spin"], mean.at["spin"]] = (
-            settings.spin_rate_sigma_fraction**2 * along
-            + math.radians(settings.pole_sigma_deg) ** 2 * across
-        )
-        covariance += mean.diagonal(gm=(settings.gm_sigma_fraction * known.gm) ** 2)
+        covariance[mean.at["spin"], mean.at["spin"]] = spin_covariance
+        covariance[mean.at["gm"], mean.at["gm"]] = prior.covariance("gm")
     return Gaussian(mean, covariance)
+
+
+def as_prior(belief: Gaussian) -> Gaussian:
+    """In the blocks of a prior."""
+
+    def blocks(state: Samples) -> Samples:
+        return {name: state[name] for name in ("position", "attitude", "velocity", "gm")} | {
+            "imu.gyro_bias": state["gyro_bias"],
+            "imu.accel_bias": state["accel_bias"],
+            "target_attitude": state["target"],
+            "target_rate": np.einsum("ni,nij->nj", state["spin"], state["target"]),
+        }
+
+    return transformed(belief.only(*(n for n in belief.mean.at if n != "anchor")), blocks)
 
 
 def propagate(
@@ -150,13 +151,6 @@ def transition(
     jacobian[at["gravity_error"], at["gravity_error"]] = fading * _I
     jacobian[at["target"], at["spin"]] = target.T @ so3.right_jacobian(-state["spin"] * dt) * dt
     return moved, jacobian
-
-
-def attitude_measurement(state: State, reading: Array, covariance: Array) -> Measurement:
-    """A star tracker's reading of the block `attitude`."""
-    return Measurement(
-        so3.minus(reading, state["attitude"]), state.columns(attitude=_I), covariance
-    )
 
 
 def target_from_body(state: State) -> tuple[Pose, Array]:

@@ -19,7 +19,7 @@ def spacecraft_odometry(moment: Moment) -> Odometry:
     pose = state.columns(position=np.vstack([_I, _O]), attitude=np.vstack([_O, attitude]))
     twist = np.zeros((6, 6))
     twist[:3, :3] = attitude.T @ belief.marginal("velocity") @ attitude
-    twist[3:, 3:] = moment.turning.marginal("rate")
+    twist[3:, 3:] = moment.turning.belief.marginal("rate")
     return Odometry(
         moment.stamp,
         "world",
@@ -27,7 +27,7 @@ def spacecraft_odometry(moment: Moment) -> Odometry:
         state["position"],
         so3.to_xyzw(attitude),
         state["velocity"] @ attitude,
-        moment.turning.mean["rate"],
+        moment.turning.belief.mean["rate"],
         belief.project(pose),
         twist,
     )

@@ -1,18 +1,16 @@
-"""All that the asteroid estimator is told: its settings, and what it knows before the flight."""
+"""The settings of LIDAR SLAM."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
 from typing import Literal
 
 from pydantic import Field
 
-from proxnav.arrays import Array
-from proxnav.geometry.pose import Pose
-from proxnav.physics.rigid_body import Spin
-from proxnav.settings import Number, Positive, Settings
+from proxnav.navigation.estimator import EstimatorSettings
+from proxnav.onboard.prior import Prior
+from proxnav.settings import Number, Positive
 
 
-class EstimatorSettings(Settings):
+class SlamSettings(EstimatorSettings):
     """The estimator. Nothing here is in metres, so the defaults serve a body of any size."""
 
     graph_edges: Literal["raw", "merged"] = "raw"
@@ -20,7 +18,7 @@ class EstimatorSettings(Settings):
     scan_feedback: bool = True
     """Let scan matches correct the EKF's velocity. Off is the paper's condition E8."""
     loop_closing: bool = True
-    """Match against old keyframes. Without it the graph is a chain that never stops growing."""
+    """Loop closure: match old keyframes. Without it the graph is a chain that keeps growing."""
     keyframe_shift: Number = Field(0.5, gt=0, le=1.5)
     """How far a scan's centre may move from its keyframe's, in scan radii."""
     keyframe_turn_deg: Number = Field(12.0, gt=0, le=45)
@@ -28,7 +26,7 @@ class EstimatorSettings(Settings):
     gravity_error_fraction: Positive = 0.04
     """The σ on each axis of the gravity that a point mass leaves out, as a share of its own."""
     estimate_target: bool = False
-    """Estimate the pole, the spin rate and μ in flight, starting from the values told."""
+    """Estimate the pole, the spin rate and μ in flight, starting from the prior."""
     pole_sigma_deg: Positive = 10.0
     """With `estimate_target`: the first uncertainty of the pole, about each axis."""
     spin_rate_sigma_fraction: Positive = 0.1
@@ -36,34 +34,7 @@ class EstimatorSettings(Settings):
     gm_sigma_fraction: Positive = 0.3
     """With `estimate_target`: that of μ, as a share of it."""
 
-
-@dataclass(frozen=True, eq=False)
-class Knowledge:
-    """In SI units. The state and the target's attitude hold at the first stamp."""
-
-    step: int
-    """Nanoseconds between estimates, and between commands."""
-    gm: float
-    spin: Spin
-    world_from_body: Pose
-    velocity: Array
-    rate: Array
-    start_sigmas: Array
-    """Of position, attitude and velocity."""
-    inertia: Array
-    max_acceleration: float
-    """Of the thrust that may act while the IMU is silent."""
-    max_torque: float
-    torque_sigma: float
-    torque_sigma_fraction: float
-    mountings: Mapping[str, Pose]
-    """Each sensor's frame in `base_link`."""
-    star_covariance: Array
-    """In body axes."""
-    imu_noise: Array
-    """Sigmas, three for the gyro and three for the accelerometer; and so for the next two."""
-    imu_bias: Array
-    imu_drift: Array
-    match_noise_scale: float
-    mass: float
-    """At the first stamp."""
+    def restated(self, prior: Prior) -> Prior:
+        gm, pole_sigma = prior["gm"], math.radians(self.pole_sigma_deg)
+        prior = prior.with_spin(prior.spin()[0], pole_sigma, self.spin_rate_sigma_fraction)
+        return prior.with_block("gm", gm, (self.gm_sigma_fraction * gm) ** 2)

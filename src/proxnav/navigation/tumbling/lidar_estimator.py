@@ -1,16 +1,17 @@
 """The estimator node of `tumbling_lidar`: registration and the motion filter feed each other."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
+
+import numpy as np
 
 from proxnav.component import AnyTopic, Outbox
 from proxnav.filters.ekf import Gaussian
-from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.pose import Pose
+from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.messages import Cloud, Message, Table, topics
 from proxnav.navigation.tumbling import reports
 from proxnav.navigation.tumbling.hypotheses import LEAST_AGREEMENT, Hypotheses
-from proxnav.navigation.tumbling.model import Knowledge
 from proxnav.navigation.tumbling.motion_filter import (
     MotionFilter,
     MotionFilterSettings,
@@ -18,6 +19,7 @@ from proxnav.navigation.tumbling.motion_filter import (
     sighting_of,
 )
 from proxnav.navigation.tumbling.node import TumblingEstimator
+from proxnav.onboard.model import OnboardModel, required
 from proxnav.registration.model_fit import Instrument, ModelScan
 from proxnav.registration.model_search import search_of
 
@@ -32,22 +34,24 @@ class LidarEstimatorSettings(MotionFilterSettings):
     """The dynamic motion filter, fed by registration."""
 
     start: Literal["measurements"] = "measurements"
-    """It is told no state, and finds the target in the scans."""
+    """It uses no prior state, and finds the target in the scans."""
 
 
 class LidarEstimator(TumblingEstimator):
     """Searches until the model is found, and then registers each scan from the prediction."""
 
+    settings_type = LidarEstimatorSettings
     inputs = (topics.LIDAR,)
     outputs = (*reports.OUTPUTS, topics.TRACKING)
     measurements = (topics.STAR_TRACKER, topics.LIDAR)
 
-    def __init__(
-        self, settings: LidarEstimatorSettings, known: Knowledge, model: Mesh, lidar: Instrument
-    ) -> None:
-        super().__init__(settings, known)
-        self._filter, self._search = MotionFilter(known, settings), search_of(model)
-        self._lidar = lidar
+    def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
+        super().__init__(settings, onboard, random)
+        self._filter = MotionFilter(self.motion, settings)
+        self._search = search_of(required(onboard.model, "a model of the target")())
+        lidar = onboard.sensor("lidar", LidarSettings)
+        sigma = onboard.noise_scale * lidar.range_sigma_m
+        self._lidar = Instrument(lidar.pinhole, sigma, lidar.dropout_fraction)
 
     def begin(self, stamp: int) -> None:
         super().begin(stamp)
@@ -72,18 +76,18 @@ class LidarEstimator(TumblingEstimator):
         table = Table.of(stamp, "", state=state, poses=poses, agreement=self._agreement)
         return super().report(stamp) | {topics.TRACKING: table}
 
+    def can_update(self, message: Message) -> bool:
+        return self.time_s(message.stamp) >= self._track.time_s
+
     def update(self, topic: AnyTopic, message: Message) -> None:
         assert isinstance(message, Cloud)
         scan, time_s = ModelScan(message.points, self._lidar), self.time_s(message.stamp)
-        if time_s < self._track.time_s:
-            self.counts[f"{topic.name}: too late"] += 1
-            return
         self._agreement = 0.0
         if not scan.usable:
             self.counts["scan not matched: too few points"] += 1
             return
         own = self.own_attitude(message.stamp)
-        body_from_lidar = self.mountings.body_from(message.frame, "lidar")
+        body_from_lidar = self.extrinsics.body_from(message.frame, "lidar")
         held = self._register(scan, time_s, Pose(own.rotation) @ body_from_lidar)
         if held is None or self._hypotheses is None:
             self._failures += 1

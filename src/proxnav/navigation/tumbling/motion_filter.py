@@ -12,14 +12,14 @@ from proxnav.filters.linearisation import tangent
 from proxnav.filters.state import State
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose, UncertainPose
-from proxnav.navigation.attitude_history import OwnAttitude
-from proxnav.navigation.tumbling.model import Knowledge, Motion, MotionSettings
+from proxnav.navigation.attitude.history import OwnAttitude
+from proxnav.navigation.fdir.gating import passes
+from proxnav.navigation.tumbling.model import Motion, MotionSettings
 from proxnav.navigation.tumbling.refit import refit
 from proxnav.navigation.tumbling.reports import UNKNOWN_SIGMA_M
+from proxnav.onboard.prior import Prior
 from proxnav.settings import Positive
 
-GATE = 33.0
-"""An honest pose's NIS passes this once in 10⁵."""
 _REFITS = 16, 32, 64, 128, 256, 512
 _LINEAR_TURN_RAD = 0.15
 _WINS = 5
@@ -30,9 +30,17 @@ class MotionFilterSettings(MotionSettings):
     """The dynamic motion filter."""
 
     start: Literal["guess", "measurements"] = "guess"
-    """`measurements`: be told no state, and start at the first pose, at rest within the σ."""
+    """`measurements`: use no prior state, and start at the first pose, at rest within the σ."""
     mass_centre_sigma_m: Positive = 0.1
     """Of the mass centre's offset, which starts from zero."""
+
+    def restated(self, prior: Prior) -> Prior:
+        if self.start == "measurements":
+            prior = prior.with_block("target_attitude", np.eye(3))
+            for name in ("target_rate", "position", "velocity"):
+                prior = prior.with_block(name, np.zeros(3))
+        prior = super().restated(prior)
+        return prior.with_block("mass_centre", np.zeros(3), self.mass_centre_sigma_m**2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +57,7 @@ class Track:
     """Whether the last pose was used."""
     rival: "Track | None" = None
     """A second filter, on the poses that this one has refused since it last used one."""
-    opening: tuple[tuple[float, UncertainPose], ...] = ()
+    first_poses: tuple[tuple[float, UncertainPose], ...] = ()
     """The first poses that it used, with their times, while the inertia is being estimated."""
 
 
@@ -59,18 +67,18 @@ class MotionFilter:
     A sighting is the target's geometry frame, from the chaser's origin in the axes of `world`.
     """
 
-    def __init__(self, known: Knowledge, settings: MotionFilterSettings) -> None:
-        self.motion, self._settings = Motion(known, settings), settings
-        variance = settings.mass_centre_sigma_m**2
-        self._prior = self.motion.prior().extended("mass_centre", np.zeros(3), variance)
+    def __init__(self, motion: Motion, settings: MotionFilterSettings) -> None:
+        self.motion, self._settings = motion, settings
+        self._prior = motion.prior("mass_centre", vague=True)
         self._still = self._prior.mean.replace(rate=np.zeros(3), velocity=np.zeros(3))
 
     def start(self) -> Track:
         if self._settings.start == "guess":
-            return Track(0.0, self._prior)
+            return Track(self.motion.start_s, self.motion.prior("mass_centre"))
         nowhere = self._still.replace(attitude=np.eye(3), position=np.zeros(3))
         unknown = Gaussian(nowhere, self._prior.covariance)
-        return Track(0.0, unknown.inflated(attitude=math.pi**2, position=UNKNOWN_SIGMA_M**2))
+        unknown = unknown.inflated(attitude=math.pi**2, position=UNKNOWN_SIGMA_M**2)
+        return Track(self.motion.start_s, unknown)
 
     def belief_at(self, track: Track, time_s: float) -> Gaussian:
         """The prediction for any time, with its covariance."""
@@ -90,7 +98,7 @@ class MotionFilter:
         belief = self.belief_at(track, time_s)
         measurement = _measurement(belief, sighting)
         nis = belief.nis(measurement)
-        if nis < GATE:
+        if passes(nis, 6):
             used = replace(track, used=track.used + 1, nis=nis, accepted=True, rival=None)
             return self._refitted(
                 replace(used, time_s=time_s, belief=belief.update(measurement)), sighting
@@ -119,11 +127,11 @@ class MotionFilter:
         So the first poses are solved again as a whole, each time that their number has doubled.
         """
         if not self._settings.estimate_inertia or track.used > _REFITS[-1]:
-            return replace(track, opening=())
-        opening = (*track.opening, (track.time_s, sighting))
+            return replace(track, first_poses=())
+        poses = (*track.first_poses, (track.time_s, sighting))
         if track.used in _REFITS:
-            track = replace(track, belief=refit(self.motion, self._prior, track.belief, opening))
-        return replace(track, opening=opening)
+            track = replace(track, belief=refit(self.motion, self._prior, track.belief, poses))
+        return replace(track, first_poses=poses)
 
     def _is_blind(self, track: Track) -> bool:
         return not track.used and self._settings.start == "measurements"

@@ -39,7 +39,9 @@ def refit(
         errors = np.concatenate([shifts, turns.reshape(count, -1, 3)], axis=2)
         return np.einsum("tij,ntj->nti", whiten, errors).reshape(count, -1)
 
-    told = belief.mean.replace(**{name: prior.mean[name] for name in ("inertia", "mass_centre")})
-    found = batch.fit(Gaussian(told, prior.covariance), belief.mean, residuals).belief
+    anchored = belief.mean.replace(
+        **{name: prior.mean[name] for name in ("inertia", "mass_centre")}
+    )
+    found = batch.fit(Gaussian(anchored, prior.covariance), belief.mean, residuals).belief
     noise = _NOISE_SHARE * motion.noise(found.mean, times[0] - times[-1])
     return Gaussian(found.mean, found.covariance + noise)

@@ -9,12 +9,12 @@ from proxnav.filters.linearisation import tangent
 from proxnav.filters.state import Samples
 from proxnav.geometry import so3
 from proxnav.messages import Odometry, Table, topics
-from proxnav.navigation.attitude_history import OwnAttitude
+from proxnav.navigation.attitude.history import OwnAttitude
 from proxnav.navigation.tumbling.model import Motion
 
 OUTPUTS = (
     *(topics.ESTIMATE, topics.TARGET, topics.PREDICTED, topics.PREDICTED_TARGET),
-    *(topics.MASS_CENTRE, topics.INERTIA, topics.INNOVATIONS),
+    *(topics.MASS_CENTRE, topics.INERTIA),
 )
 UNKNOWN_SIGMA_M = 1e6
 """The position's σ while the target has never been seen."""

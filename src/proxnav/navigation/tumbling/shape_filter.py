@@ -14,14 +14,15 @@ from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.linearisation import tangent, unscented
 from proxnav.filters.state import Samples, State
-from proxnav.navigation.fdir.agreement import is_gross
+from proxnav.navigation.fdir.gating import passes
 from proxnav.navigation.tumbling.initialisation import Initialisation
 from proxnav.navigation.tumbling.measurements import MASS_CENTRE, Measurements, triangulate
 from proxnav.navigation.tumbling.model import Motion, MotionSettings
 from proxnav.settings import Positive, Whole
 
 SENSORS = "camera", "range_finder"
-_GATE_SIGMAS = 4.0
+_OUTLIER_SIGMAS = 4.0
+"""Beyond this, one point of a frame is taken for a false match."""
 _PATIENCE = 10
 """Frames in a row in which a point may be refused, before it is forgotten."""
 _LINEAR_SHARE = 0.02
@@ -46,7 +47,7 @@ class ShapeFilterSettings(MotionSettings):
     """The state's room. A new point displaces the one that has been unseen for longest."""
 
 
-class Verdict(NamedTuple):
+class Innovation(NamedTuple):
     """Of one sensor's accepted readings in a frame."""
 
     sensor: str
@@ -55,8 +56,8 @@ class Verdict(NamedTuple):
     accepted: bool
 
     @property
-    def is_gross(self) -> bool:
-        return not self.accepted and is_gross(self.nis, self.dof)
+    def fails(self) -> bool:
+        return not (self.accepted or passes(self.nis, self.dof))
 
 
 class _Test(NamedTuple):
@@ -65,16 +66,16 @@ class _Test(NamedTuple):
     measurements: Measurements
     whole: Measurement
     kept: np.ndarray
-    verdicts: list[Verdict]
+    innovations: list[Innovation]
 
 
 class ShapeFilter:
-    """Coasts from each solution of the opening, until the problem is linear enough for the UKF."""
+    """Propagates each batch solution, until the problem is linear enough for the UKF."""
 
     def __init__(self, motion: Motion, settings: ShapeFilterSettings, counts: Counter[str]) -> None:
         self._motion, self._settings, self._counts = motion, settings, counts
         self._frame_variance = 0.0
-        self._open(motion.prior(), 0.0)
+        self._open(motion.prior(), motion.start_s)
 
     def _open(self, prior: Gaussian, time_s: float) -> None:
         settings = self._settings
@@ -99,7 +100,7 @@ class ShapeFilter:
         belief.covariance[at, at] += np.outer(bend, bend)
         return belief.inflated(attitude=self._frame_variance)
 
-    def update(self, frame: Measurements, guarded: Collection[str] = ()) -> list[Verdict]:
+    def update(self, frame: Measurements, guarded: Collection[str] = ()) -> list[Innovation]:
         """`frame` holds the measurements of one time.
 
         If those of a `guarded` sensor are mostly far off, none of them is used for anything.
@@ -112,15 +113,15 @@ class ShapeFilter:
         if unseen and self.belief.marginal("attitude").trace() > _FRAME_LOST_RAD**2:
             self._start_again()
         test = self._test(frame)
-        refused = [v for v in test.verdicts if v.sensor in guarded and v.is_gross] if test else []
+        refused = [v for v in test.innovations if v.sensor in guarded and v.fails] if test else []
         if refused:
             self._counts["frame refused"] += 1
-            sound = [name not in [verdict.sensor for verdict in refused] for name in SENSORS]
+            sound = [name not in [innovation.sensor for innovation in refused] for name in SENSORS]
             frame = frame.where(np.where(frame.angular, *sound))
             test = self._test(frame)
         return refused + (self._use(frame, test) if len(frame.ids) else [])
 
-    def _use(self, frame: Measurements, test: _Test | None) -> list[Verdict]:
+    def _use(self, frame: Measurements, test: _Test | None) -> list[Innovation]:
         if solution := self._initialisation.add(frame, self._vague):
             self.belief, self.ids = solution
             return []
@@ -129,7 +130,7 @@ class ShapeFilter:
         if not self._filtering:
             return []
         known = np.isin(frame.ids, [*self.ids, MASS_CENTRE])
-        verdicts = self._correct(test) if test else []
+        innovations = self._correct(test) if test else []
         if not known.all():
             self._gather(frame.where(~known & frame.angular))
         for id_ in [id_ for id_ in self.ids if self._rejections[id_] >= _PATIENCE]:
@@ -137,7 +138,7 @@ class ShapeFilter:
             self._forget(id_)
         if len(self.ids) < 3:
             self._start_again()
-        return verdicts
+        return innovations
 
     @property
     def _vague(self) -> bool:
@@ -163,14 +164,16 @@ class ShapeFilter:
         line = unscented(self.belief, expected)
         whole = line.measurement(measurements.values, np.diag(measurements.sigmas**2))
         spread = self.belief.project(whole.jacobian) + whole.noise
-        kept = whole.innovation**2 < _GATE_SIGMAS**2 * spread.diagonal()
+        kept = whole.innovation**2 < _OUTLIER_SIGMAS**2 * spread.diagonal()
         kept[angular] = kept[angular].reshape(-1, 2).all(axis=1).repeat(2)
         sensors = zip(SENSORS, (angular, ~angular), strict=True)
-        verdicts = [_verdict(name, whole, spread, own, kept) for name, own in sensors if own.any()]
-        return _Test(measurements, whole, kept, verdicts)
+        innovations = [
+            _innovation(name, whole, spread, own, kept) for name, own in sensors if own.any()
+        ]
+        return _Test(measurements, whole, kept, innovations)
 
-    def _correct(self, test: _Test) -> list[Verdict]:
-        measurements, whole, kept, verdicts = test
+    def _correct(self, test: _Test) -> list[Innovation]:
+        measurements, whole, kept, innovations = test
         angular = measurements.angular
         for id_, fits in zip(
             measurements.ids[angular][::2].tolist(), kept[angular][::2], strict=True
@@ -180,7 +183,7 @@ class ShapeFilter:
             self._counts["sight refused"] += int(refused)
         if kept.any():
             self.belief = self.belief.update(whole.rows(kept))
-        return verdicts
+        return innovations
 
     def _gather(self, measurements: Measurements) -> None:
         """Keep the measurements of points that are not in the state, until they fix a place."""
@@ -226,7 +229,7 @@ class ShapeFilter:
     def _start_again(self) -> None:
         """The frame `target` is chosen anew, and how far it may be from the old one is kept."""
         self._counts["lost: starting again"] += 1
-        prior = self._motion.prior()
+        prior = self._motion.prior(vague=True)
         belief = self.belief.only(*prior.mean.at)
         drift = belief.marginal("attitude").trace() / 3
         self._frame_variance = min(self._frame_variance + drift, np.pi**2 / 3)
@@ -235,12 +238,12 @@ class ShapeFilter:
         self._open(Gaussian(belief.mean, np.diag(variances)), self.time_s)
 
 
-def _verdict(
+def _innovation(
     sensor: str, whole: Measurement, spread: Array, mine: np.ndarray, kept: np.ndarray
-) -> Verdict:
+) -> Innovation:
     """Where most of a sensor's readings are refused, it is of them all."""
     accepted = 2 * np.count_nonzero(mine & kept) > np.count_nonzero(mine)
     rows = mine & kept if accepted else mine
     innovation = whole.innovation[rows]
     nis = innovation @ np.linalg.solve(spread[rows][:, rows], innovation)
-    return Verdict(sensor, float(nis), len(innovation), bool(accepted))
+    return Innovation(sensor, float(nis), len(innovation), bool(accepted))

@@ -1,7 +1,7 @@
-"""What the viewer draws. A family's drawings are `DRAWINGS` in the module of its name.
+"""What the viewer draws. A scenario's drawings are `DRAWINGS` in the module of its `view`.
 
 To add one, write a function from the scenario and the history to markers, list it there, and add
-a MarkerArray display of `view/NAME` to the family's layout in rviz/.
+a MarkerArray display of `view/NAME` to the layout of that name in rviz/.
 """
 
 import importlib
@@ -59,5 +59,5 @@ class Drawing:
 
 
 def drawings_of(scenario: Scenario) -> tuple[Drawing, ...]:
-    name = f"{__name__}.{scenario.family}"
+    name = f"{__name__}.{scenario.view}"
     return importlib.import_module(name).DRAWINGS if importlib.util.find_spec(name) else ()

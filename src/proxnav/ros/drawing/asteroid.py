@@ -5,23 +5,22 @@ from typing import Any
 
 from proxnav.messages import topics
 from proxnav.ros.drawing import Drawing, History, flight, markers
-from proxnav.scenarios.asteroid import AsteroidScenario
-from proxnav.simulation.target import body_of
+from proxnav.scenarios.worlds.asteroid import AsteroidWorld
 
 FRAME = "target"
 _EDGE_COLOURS = {"match": "#e69f00", "loop": "#009e73", "inertial": "#cc3311"}
 
 
-def unit_of(scenario: AsteroidScenario) -> float:
+def unit_of(scenario: AsteroidWorld) -> float:
     """A length that is just visible when the whole flight is in view."""
     return math.hypot(*scenario.spacecraft.position_m) / 500.0
 
 
-def _body(scenario: AsteroidScenario, _: History) -> list[Any]:
-    return [markers.surface("body", FRAME, body_of(scenario.target).mesh, markers.BODY)]
+def _body(scenario: AsteroidWorld, _: History) -> list[Any]:
+    return [markers.surface("body", FRAME, scenario.body.mesh, markers.BODY)]
 
 
-def _graph(scenario: AsteroidScenario, history: History) -> list[Any]:
+def _graph(scenario: AsteroidWorld, history: History) -> list[Any]:
     positions = history[topics.KEYFRAMES][-1].stacked("x", "y", "z")
     edges, unit = history[topics.EDGES][-1], unit_of(scenario)
     ends = edges.stacked("start", "end").astype(int)
@@ -36,6 +35,6 @@ def _graph(scenario: AsteroidScenario, history: History) -> list[Any]:
 
 DRAWINGS = (
     Drawing("body", (topics.TRUTH_TARGET,), _body, still=True),
-    *flight.drawings(FRAME, unit_of, lambda scenario: scenario.sensors.lidar),
+    *flight.drawings(FRAME, unit_of),
     Drawing("graph", (topics.KEYFRAMES, topics.EDGES), _graph),
 )

@@ -2,26 +2,26 @@
 
 from typing import Any
 
-from proxnav.control.manoeuvre import error_from
+from proxnav.control.attitude import error_from
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.messages import topics
 from proxnav.ros.drawing import Drawing, History, markers
-from proxnav.scenarios.attitude import AttitudeScenario
+from proxnav.scenarios.worlds.kepler import KeplerWorld
 
 FRAME = "world"
 
 
-def _body(_: AttitudeScenario, history: History) -> list[Any]:
+def _body(_: KeplerWorld, history: History) -> list[Any]:
     return [
         markers.box("body", FRAME, Pose(history[topics.TRUTH][-1].pose.rotation), markers.BODY, 1.0)
     ]
 
 
-def _axes(scenario: AttitudeScenario, history: History) -> list[Any]:
+def _axes(scenario: KeplerWorld, history: History) -> list[Any]:
     estimate = history[topics.ESTIMATE][-1]
     now = estimate.pose.rotation
-    goal = so3.plus(now, error_from(scenario.goal, estimate)[0])
+    goal = so3.plus(now, error_from(scenario.goal, estimate, Pose())[0])
     return [
         *markers.axes("estimate", FRAME, Pose(now), "ff", 2.0),
         *markers.axes("goal", FRAME, Pose(goal), "50", 2.5),

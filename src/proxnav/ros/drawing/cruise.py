@@ -9,12 +9,12 @@ from proxnav.messages import NANOSECONDS, topics
 from proxnav.physics.solar_system import NAMES
 from proxnav.physics.sun import AU_M
 from proxnav.ros.drawing import Drawing, History, markers
-from proxnav.scenarios.cruise import CruiseScenario
+from proxnav.scenarios.worlds.cruise import CruiseWorld
 
 FRAME, SCALE = "world", 10.0 / AU_M
 
 
-def _bodies(scenario: CruiseScenario, history: History) -> list[Any]:
+def _bodies(scenario: CruiseWorld, history: History) -> list[Any]:
     estimates = history[topics.ESTIMATE]
     time_s = (estimates[-1].stamp - estimates[0].stamp) / NANOSECONDS
     places = SCALE * scenario.flight.ephemeris.bodies(time_s)[:, :3]
@@ -28,12 +28,12 @@ def _bodies(scenario: CruiseScenario, history: History) -> list[Any]:
     ]
 
 
-def _path(_: CruiseScenario, history: History) -> list[Any]:
+def _path(_: CruiseWorld, history: History) -> list[Any]:
     points = SCALE * np.array([message.position for message in history[topics.ESTIMATE]])
     return [markers.line("path", FRAME, points, markers.ESTIMATE, 0.08)]
 
 
-def _spacecraft(scenario: CruiseScenario, history: History) -> list[Any]:
+def _spacecraft(scenario: CruiseWorld, history: History) -> list[Any]:
     """With each sensor's boresight, and the 3σ ellipsoid with its size in the label."""
     estimate, mountings = history[topics.ESTIMATE][-1], scenario.extrinsics()
     place, spread = SCALE * estimate.position, 9 * estimate.pose_covariance[:3, :3]

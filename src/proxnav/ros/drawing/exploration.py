@@ -8,7 +8,7 @@ from proxnav.analysis.exploration import path_segments
 from proxnav.messages import topics
 from proxnav.ros.drawing import Drawing, History, asteroid, markers
 from proxnav.ros.drawing.asteroid import FRAME, unit_of
-from proxnav.scenarios.exploration import ExplorationScenario
+from proxnav.scenarios.worlds.asteroid import AsteroidWorld
 
 _PATH_PENS = {
     "geodesic": ("#ffffff40", 0.7),
@@ -18,7 +18,7 @@ _PATH_PENS = {
 _SITES_PINNED, _MOST_CELLS = 12, 20_000
 
 
-def _grid(_: ExplorationScenario, history: History) -> list[Any]:
+def _grid(_: AsteroidWorld, history: History) -> list[Any]:
     if not (grid := history[topics.GRID][-1]):
         return []
     size = 0.8 * grid.columns["size"][0]
@@ -26,14 +26,14 @@ def _grid(_: ExplorationScenario, history: History) -> list[Any]:
     return [markers.shaded(cubes, grid.columns["unknown"], "#ffffff50", "#3355dd50")]
 
 
-def _views(scenario: ExplorationScenario, history: History) -> list[Any]:
+def _views(scenario: AsteroidWorld, history: History) -> list[Any]:
     """Yellow where there is new ground to see."""
     views, size = history[topics.VIEWS][-1], 6.0 * unit_of(scenario)
     dots = markers.dots("information", FRAME, views.stacked("x", "y", "z"), "#ffffff", size)
     return [markers.shaded(dots, views.columns["information"], "#30305a", "#f0e442")]
 
 
-def _paths(scenario: ExplorationScenario, history: History) -> list[Any]:
+def _paths(scenario: AsteroidWorld, history: History) -> list[Any]:
     candidates = history[topics.CANDIDATES][-1]
     return [
         markers.segments(kind, FRAME, pairs, colour, width * unit_of(scenario))
@@ -42,7 +42,7 @@ def _paths(scenario: ExplorationScenario, history: History) -> list[Any]:
     ]
 
 
-def _sites(scenario: ExplorationScenario, history: History) -> list[Any]:
+def _sites(scenario: AsteroidWorld, history: History) -> list[Any]:
     """Each site's ground, and a numbered pin on each of the best."""
     sites, ground = history[topics.SITES][-1], history[topics.SITE_GROUND][-1]
     if not (sites and ground):

@@ -6,17 +6,16 @@ from typing import Any
 
 from proxnav.analysis.track import Track
 from proxnav.geometry.pose import Pose
+from proxnav.hardware.sensor import ImagerSettings
+from proxnav.hardware.target_sensors import CameraSettings
 from proxnav.messages import Odometry, topics
 from proxnav.messages.topics import Topic
 from proxnav.ros.drawing import Drawing, History, markers
-from proxnav.simulation.sensor import ImagerSettings
 
 _ESTIMATED, _TRUE = (topics.ESTIMATE, topics.TARGET), (topics.TRUTH, topics.TRUTH_TARGET)
 
 
-def drawings(
-    frame: str, unit_of: Callable[[Any], float], sensor_of: Callable[[Any], Any]
-) -> tuple[Drawing, ...]:
+def drawings(frame: str, unit_of: Callable[[Any], float]) -> tuple[Drawing, ...]:
     """Both paths, the spacecraft with the view of a sensor, and its covariance.
 
     `unit_of` gives a scenario's length that is just visible when the whole flight is in view.
@@ -35,7 +34,9 @@ def drawings(
         return [line] if len(points) else []
 
     def spacecraft(scenario: Any, history: History) -> list[Any]:
-        (estimate, from_world), sensor = _latest(frame, history), sensor_of(scenario)
+        (estimate, from_world), sensor = _latest(frame, history), scenario.pointed
+        if isinstance(sensor, CameraSettings):
+            sensor = sensor.framing(scenario.world().target.half_view())
         imager = sensor if isinstance(sensor, ImagerSettings) else None
         return markers.observer(frame, from_world @ estimate.pose, imager, unit_of(scenario))
 

@@ -7,28 +7,28 @@ import numpy as np
 from proxnav.analysis.identify import names_of
 from proxnav.messages import topics
 from proxnav.ros.drawing import Drawing, History, flight, markers
-from proxnav.scenarios.identify import IdentifyScenario
+from proxnav.scenarios.worlds.catalogue import CatalogueWorld
 
 FRAME = "world"
 
 
-def _unit(scenario: IdentifyScenario) -> float:
+def _unit(scenario: CatalogueWorld) -> float:
     return scenario.range_m / 250.0
 
 
-def _body(scenario: IdentifyScenario, history: History) -> list[Any]:
+def _body(scenario: CatalogueWorld, history: History) -> list[Any]:
     pose = history[topics.TRUTH_TARGET][-1].pose
     return [markers.surface("body", FRAME, scenario.mesh, markers.BODY, pose)]
 
 
-def _outlook(scenario: IdentifyScenario, history: History) -> list[Any]:
+def _outlook(scenario: CatalogueWorld, history: History) -> list[Any]:
     table = history[topics.OUTLOOK][-1]
     points, bits = scenario.range_m * table.stacked(*"xyz"), table.columns["information"]
     dots = markers.dots("outlook", FRAME, points, "#ffffff", 6 * _unit(scenario))
     return [markers.shaded(dots, bits.clip(min=0) / max(bits.max(), 1e-9), "#30304080", "#f0e442")]
 
 
-def _answer(scenario: IdentifyScenario, history: History) -> list[Any]:
+def _answer(scenario: CatalogueWorld, history: History) -> list[Any]:
     belief = history[topics.IDENTITY][-1].columns["probability"]
     text = f"{names_of(scenario)[belief.argmax()]}: {belief.max():.0%}"
     above = 0.4 * scenario.range_m * np.eye(3)[2]
@@ -39,5 +39,5 @@ DRAWINGS = (
     Drawing("body", (topics.TRUTH_TARGET,), _body),
     Drawing("outlook", (topics.OUTLOOK,), _outlook),
     Drawing("answer", (topics.IDENTITY,), _answer),
-    *flight.drawings(FRAME, _unit, lambda scenario: scenario.sensors.lidar),
+    *flight.drawings(FRAME, _unit),
 )

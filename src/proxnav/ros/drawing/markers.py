@@ -12,7 +12,7 @@ from proxnav.arrays import Array
 from proxnav.geometry import so3
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.pose import Pose
-from proxnav.simulation.sensor import ImagerSettings
+from proxnav.hardware.sensor import ImagerSettings
 
 Colour: TypeAlias = str
 """`#rrggbb` or `#rrggbbaa`."""

@@ -3,30 +3,32 @@
 import math
 from typing import Any
 
+from proxnav.hardware.sensor import ImagerSettings
 from proxnav.messages import topics
 from proxnav.ros.drawing import Drawing, History, flight, markers
-from proxnav.scenarios.rfs import RfsScenario
+from proxnav.scenarios.worlds.lvlh import LvlhWorld
 
 FRAME = "target"
 
 
-def _unit(scenario: RfsScenario) -> float:
+def _unit(scenario: LvlhWorld) -> float:
     return math.hypot(*scenario.spacecraft.position_m) / 250.0
 
 
-def _body(scenario: RfsScenario, _: History) -> list[Any]:
-    return [markers.surface("body", FRAME, scenario.target.mesh, markers.BODY)]
+def _body(scenario: LvlhWorld, _: History) -> list[Any]:
+    return [markers.surface("body", FRAME, scenario.mesh, markers.BODY)]
 
 
-def _points(scenario: RfsScenario, history: History) -> list[Any]:
+def _points(scenario: LvlhWorld, history: History) -> list[Any]:
     points = history[topics.POINTS][-1].stacked(*"xyz")
     return [markers.dots("map", FRAME, points, "#e69f00", 4.0 * _unit(scenario))]
 
 
-def _readings(scenario: RfsScenario, history: History) -> list[Any]:
+def _readings(scenario: LvlhWorld, history: History) -> list[Any]:
     """The last frame, clutter and all, as seen from the last estimate."""
-    table, sensor = history[topics.DETECTIONS][-1], scenario.watcher
+    table, sensor = history[topics.DETECTIONS][-1], scenario.pointed
     body = history[topics.TARGET][-1].pose.inverse() @ history[topics.ESTIMATE][-1].pose
+    assert isinstance(sensor, ImagerSettings)
     seen = sensor.pinhole.rays(table.stacked("u", "v")) * table.stacked("range")
     points = (body @ sensor.mounting.body_from_sensor).apply(seen)
     return [markers.dots("readings", FRAME, points, "#f0e442", 2.0 * _unit(scenario))]
@@ -36,5 +38,5 @@ DRAWINGS = (
     Drawing("body", (topics.TRUTH_TARGET,), _body, still=True),
     Drawing("points", (topics.POINTS,), _points),
     Drawing("readings", (topics.DETECTIONS, topics.ESTIMATE, topics.TARGET), _readings),
-    *flight.drawings(FRAME, _unit, lambda scenario: scenario.watcher),
+    *flight.drawings(FRAME, _unit),
 )

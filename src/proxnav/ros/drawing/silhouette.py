@@ -7,25 +7,24 @@ import numpy as np
 from proxnav.analysis.silhouette import mesh_of
 from proxnav.messages import topics
 from proxnav.ros.drawing import Drawing, History, flight, markers
-from proxnav.scenarios.silhouette import SilhouetteScenario
-from proxnav.simulation.target import body_of
+from proxnav.scenarios.worlds.flyby import FlybyWorld
 
 FRAME = "target"
 
 
-def _unit(scenario: SilhouetteScenario) -> float:
-    return scenario.radius_m / 250.0
+def _unit(scenario: FlybyWorld) -> float:
+    return scenario.range_m / 250.0
 
 
-def _body(scenario: SilhouetteScenario, _: History) -> list[Any]:
-    return [markers.surface("body", FRAME, body_of(scenario.target).mesh, markers.BODY)]
+def _body(scenario: FlybyWorld, _: History) -> list[Any]:
+    return [markers.surface("body", FRAME, scenario.body.mesh, markers.BODY)]
 
 
-def _shape(_: SilhouetteScenario, history: History) -> list[Any]:
+def _shape(_: FlybyWorld, history: History) -> list[Any]:
     return [markers.surface("shape", FRAME, mesh_of(history[topics.RADII][-1]), "#56b4e980")]
 
 
-def _limb(scenario: SilhouetteScenario, history: History) -> list[Any]:
+def _limb(scenario: FlybyWorld, history: History) -> list[Any]:
     """Each ray of the last limb, where it passes the body's centre."""
     body = history[topics.TARGET][-1].pose.inverse() @ history[topics.ESTIMATE][-1].pose
     camera = body @ scenario.extrinsics()["camera_optical"]
@@ -39,5 +38,5 @@ DRAWINGS = (
     Drawing("body", (topics.TRUTH_TARGET,), _body, still=True),
     Drawing("shape", (topics.RADII,), _shape),
     Drawing("limb", (topics.LIMB, topics.ESTIMATE, topics.TARGET), _limb),
-    *flight.drawings(FRAME, _unit, lambda scenario: scenario.imager),
+    *flight.drawings(FRAME, _unit),
 )

@@ -5,21 +5,21 @@ from typing import Any
 
 from proxnav.messages import topics
 from proxnav.ros.drawing import Drawing, History, flight, markers
-from proxnav.scenarios.tumbling import TumblingScenario
+from proxnav.scenarios.worlds.tumbling import TumblingWorld
 
 FRAME = "world"
 
 
-def unit_of(scenario: TumblingScenario) -> float:
-    return max(math.hypot(*scenario.start()["position"]), 1e-3) / 500.0
+def unit_of(scenario: TumblingWorld) -> float:
+    return max(math.hypot(*scenario.start().position), 1e-3) / 500.0
 
 
-def _body(scenario: TumblingScenario, history: History) -> list[Any]:
+def _body(scenario: TumblingWorld, history: History) -> list[Any]:
     pose = history[topics.TRUTH_TARGET][-1].pose
     return [markers.surface("body", FRAME, scenario.mesh, markers.BODY, pose)]
 
 
-def _axes(scenario: TumblingScenario, history: History) -> list[Any]:
+def _axes(scenario: TumblingWorld, history: History) -> list[Any]:
     """The target's axes as estimated, and faintly as predicted."""
     now, ahead = (history[topic][-1].pose for topic in (topics.TARGET, topics.PREDICTED_TARGET))
     length = 100.0 * unit_of(scenario)
@@ -32,5 +32,5 @@ def _axes(scenario: TumblingScenario, history: History) -> list[Any]:
 DRAWINGS = (
     Drawing("body", (topics.TRUTH_TARGET,), _body),
     Drawing("axes", (topics.TARGET, topics.PREDICTED_TARGET), _axes),
-    *flight.drawings(FRAME, unit_of, lambda scenario: scenario.watcher),
+    *flight.drawings(FRAME, unit_of),
 )

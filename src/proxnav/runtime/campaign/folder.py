@@ -102,9 +102,12 @@ class CampaignFolder:
         if list(map(list, manifest["variants"])) != list(map(list, plan.variants)):
             differences = ["another --vary"]
         else:
+            # A key that came after the folder's release has the value that its scenario loads with.
+            loaded = (dict(flattened(scenario.values())) for scenario in self.plan().scenarios)
+            stored = [now | then for now, then in zip(loaded, manifest["settings"], strict=True)]
             differences = [
                 f"{key} = {as_text(old.get(key))}, not {as_text(new.get(key))}"
-                for old, new in zip(manifest["settings"], settings, strict=True)
+                for old, new in zip(stored, settings, strict=True)
                 for key in old | new
                 if old.get(key) != new.get(key)
             ]

@@ -15,7 +15,7 @@ from proxnav.formats import pds
 from proxnav.runtime.running import run
 from proxnav.scenarios.base import Scenario
 from proxnav.scenarios.documents import PATH_KEYS, Document, flattened, suggestion
-from proxnav.scenarios.loading import check, load_scenario
+from proxnav.scenarios.loading import load_scenario, restored, revised
 
 MOST_CASES = 1_000_000
 
@@ -58,10 +58,10 @@ class Plan:
     @cached_property
     def scenarios(self) -> list[Scenario]:
         """Each variant, before any draw."""
-        documents = [Document(self.scenario.name, self.scenario.values()) for _ in self.variants]
-        for document, settings in zip(documents, self.variants, strict=True):
+        changes = [Document("--vary") for _ in self.variants]
+        for document, settings in zip(changes, self.variants, strict=True):
             document.merge(settings, "--vary", Path())
-        return [check(document).nominal for document in documents]
+        return [revised(self.scenario, document).nominal for document in changes]
 
     def scenario_of(self, case: Case) -> Scenario:
         return load_scenario(self.scenarios[case.variant], seed=case.seed)
@@ -74,7 +74,12 @@ class Plan:
     def command(self, file: Path, case: Case) -> str:
         """What repeats a case in a shell, given a file that holds the scenario."""
         words = ["proxnav", "run", str(file), "--seed", str(case.seed)]
-        for key, value in self.variants[case.variant].items():
+        settings = self.variants[case.variant]
+        if "fidelity" in settings:  # The file cannot say which of the flaws the user chose.
+            own, anew = self.scenarios[case.variant], restored(self.scenario.values())
+            plain = dict(flattened(load_scenario(anew, settings).nominal.values()))
+            settings = settings | {k: v for k, v in flattened(own.values()) if plain.get(k, v) != v}
+        for key, value in settings.items():
             words += ["--set", f"{key}={as_text(value)}"]
         return shlex.join(words)
 
@@ -137,7 +142,7 @@ def _check_components(scenario: Scenario) -> None:
 
 
 def _check_limits(scenario: Scenario) -> None:
-    """The names of a family's errors show only in a run, so fly one of no duration."""
+    """The names of a scenario's errors show only in a run, so fly one of no duration."""
     if scenario.converged_below:
         known = run(scenario, overrides={"duration_s": 0, "dispersions": None}).metrics["errors"]
         for name in scenario.converged_below:

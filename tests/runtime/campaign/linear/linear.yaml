@@ -1,3 +1,3 @@
-family: linear
+parts: {world: linear}
 duration_s: 40
 step_s: 1

@@ -5,7 +5,6 @@ import signal
 import sys
 import types
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from proxnav.analysis.track import Track
 from proxnav.component import Component
 from proxnav.messages import Odometry, topics
 from proxnav.scenarios.base import Scenario
-from proxnav.scenarios.loading import FAMILIES
+from proxnav.scenarios.parts import WORLDS
 
 LEVEL, STILL = np.array([0.0, 0.0, 0.0, 1.0]), np.zeros(3)
 
@@ -47,7 +46,6 @@ class Averager(Component):
 
 
 class Linear(Scenario):
-    family: Literal["linear"]
     sigma_m: float = 1.0
     bias_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
     told: float = 1.0
@@ -55,6 +53,10 @@ class Linear(Scenario):
     mishaps: dict[str, str] = {}  # noqa: RUF012
     diary: str = ""
     """A file that gets a line for each start."""
+
+    @property
+    def view(self):
+        return "linear"
 
     def wiring(self):
         node = self.node(
@@ -73,6 +75,6 @@ def score(scenario, log):
     return Score(errors, nees(track.time_s, track.position, covariance), {}, {"fixes": len(track)})
 
 
-FAMILIES["linear"] = "linear_family:Linear"
+WORLDS["linear"] = "linear_family:Linear"
 sys.modules["proxnav.analysis.linear"] = analysis = types.ModuleType("proxnav.analysis.linear")
 analysis.score, analysis.views = score, lambda *_: {}

@@ -1,0 +1,120 @@
+"""Regenerate the table in docs/fidelity.md: every built-in scenario, ideal and realistic.
+
+Campaigns are kept in runs/credibility/, so that a second call resumes.
+"""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+from scipy.stats import chi2
+
+import proxnav
+from proxnav.cli.display import progress_bar
+
+ROOT = Path(__file__).resolve().parents[1]
+BEGIN, END = "<!-- credibility: begin -->", "<!-- credibility: end -->"
+FIRST_SEED, FIDELITIES = 101, ("ideal", "realistic")
+HEADER = [
+    "Scenario",
+    "Fidelity",
+    "Seeds",
+    "Position, m",
+    "Attitude, °",
+    "Mean NEES",
+    "Covariance",
+    "Runs with an alarm",
+]
+
+
+def verdict(nees: float, dof: int, seeds: int) -> str:
+    """Honest is within a factor 1.5, or inside the 99% χ² interval for so many seeds."""
+    low, high = chi2.ppf([0.005, 0.995], dof * seeds) / seeds
+    if nees > max(high, 1.5 * dof):
+        return "**overconfident**"
+    return "**cautious**" if nees < min(low, dof / 1.5) else "honest"
+
+
+def number(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.10g}" if math.isfinite(value) else "none"
+
+
+def row(name: str, fidelity: str, runs: list[dict[str, Any]]) -> list[str]:
+    """Errors are the RMS over the seeds of each run's second half."""
+
+    def column(key: str) -> list[float]:
+        return [run[key] for run in runs if math.isfinite(run.get(key, math.nan))]
+
+    def rms(error: str) -> str:
+        values = column(f"errors.{error}.settled")
+        return number(math.sqrt(sum(v * v for v in values) / len(values))) if values else "none"
+
+    tests, failed = column("nees.mean"), sum(run["status"] == "failed" for run in runs)
+    nees, judged = "none", "no estimate"
+    if tests:
+        mean, dof = sum(tests) / len(tests), int(column("nees.dof")[0])
+        nees, judged = f"{number(mean)} for {dof}", verdict(mean, dof, len(tests))
+    gaps = {"failed": failed, "with no estimate": len(runs) - failed - len(tests)}
+    seeds = ", ".join([str(len(runs)), *(f"{n} {what}" for what, n in gaps.items() if n)])
+    alarmed = sum(alarms > 0 for alarms in column("health.alarms"))
+    return [
+        f"`{name}`",
+        fidelity,
+        seeds,
+        rms("position_m"),
+        rms("attitude_deg"),
+        nees,
+        judged,
+        str(alarmed),
+    ]
+
+
+def measured(name: str, fidelity: str, runs: int, **options: Any) -> list[str]:
+    folder = ROOT / "runs" / "credibility" / f"{name}-{fidelity}"
+    settings = {"fidelity": fidelity, "seed": FIRST_SEED}
+    with progress_bar(f"{name}, {fidelity}", folder) as progress:
+        result = proxnav.campaign(
+            name, runs=runs, out=folder, overrides=settings, progress=progress, **options
+        )
+    table = [
+        dict(zip(result.runs, cells, strict=True))
+        for cells in zip(*result.runs.values(), strict=True)
+    ]
+    return row(name, fidelity, table)
+
+
+def rewrite(page: Path, fresh: list[str]) -> None:
+    """Put one row in the page's table, and keep the others."""
+    head, _, rest = page.read_text(encoding="utf-8").partition(BEGIN)
+    table, end, tail = rest.partition(END)
+    if not end:
+        raise SystemExit(f"{page} has lost its markers, {BEGIN} and {END}.")
+    old = [line.strip("| ").split(" | ") for line in table.strip().splitlines()[2:]]
+    rows = {(cells[0], cells[1]): cells for cells in [*old, fresh]}
+    lines = [HEADER, ["---"] * len(HEADER), *(rows[key] for key in sorted(rows))]
+    table = "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
+    page.write_text(f"{head}{BEGIN}\n\n{table}\n{END}{tail}", encoding="utf-8")
+
+
+def main() -> None:
+    parser, names = argparse.ArgumentParser(description=__doc__), list(proxnav.list_scenarios())
+    parser.add_argument("names", nargs="*", help="default: every built-in scenario")
+    parser.add_argument("--fidelity", choices=FIDELITIES, help="default: both")
+    parser.add_argument("--runs", type=int, default=10, help="seeds")
+    parser.add_argument("--overwrite", action="store_true", help="start anew, as the code changed")
+    parser.add_argument("--workers", type=int, help="local processes; default: one a core")
+    options = vars(parser.parse_args())
+    chosen, fidelity = options.pop("names") or names, options.pop("fidelity")
+    if unknown := [name for name in chosen if name not in names]:
+        parser.error(f"no scenario '{unknown[0]}'. Choose from: {', '.join(names)}.")
+    for name in chosen:
+        for own in [fidelity] if fidelity else FIDELITIES:
+            try:
+                rewrite(ROOT / "docs" / "fidelity.md", measured(name, own, **options))
+            except proxnav.InputError as error:
+                parser.exit(2, f"{name}: {error}\n")
+
+
+if __name__ == "__main__":
+    main()

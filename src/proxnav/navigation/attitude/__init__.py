@@ -1,0 +1,1 @@
+"""The spacecraft's own attitude and rate, for every estimator."""

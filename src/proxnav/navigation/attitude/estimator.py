@@ -1,0 +1,37 @@
+"""Nodes that estimate the attitude and rate alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from proxnav.component import Inbox, Outbox
+from proxnav.messages import topics
+from proxnav.navigation.attitude.history import TOPICS, AttitudeAided
+from proxnav.onboard.model import required
+
+
+class AttitudeEstimator(AttitudeAided):
+    """The orbit is taken as known."""
+
+    inputs = (topics.STAR_TRACKER, topics.IMU)
+    optional_inputs = (topics.TORQUE,)
+    measurements = TOPICS
+
+    def report(self, stamp: int) -> Outbox:
+        orbit, time_s = required(self.onboard.orbit, "a known orbit"), self.time_s(stamp)
+        motion = np.append(orbit.position(time_s), orbit.velocity(time_s))
+        return {topics.ESTIMATE: self.attitudes.odometry(stamp, motion, np.zeros((6, 6)))}
+
+
+class AttitudeService(AttitudeEstimator):
+    """Serves a controller at its sub-steps. The main estimator speaks for the sensors' health."""
+
+    def report(self, stamp: int) -> Outbox:
+        odometry = self.attitudes.odometry(stamp, np.zeros(6), np.zeros((6, 6)))
+        return {topics.ATTITUDE: replace(odometry, child_frame="")}
+
+    def step(self, stamp: int, inbox: Inbox) -> Outbox:
+        return {topics.ATTITUDE: super().step(stamp, inbox)[topics.ATTITUDE]}
+
+
+AttitudeService.outputs = (topics.ATTITUDE,)

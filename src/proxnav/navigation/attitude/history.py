@@ -1,0 +1,134 @@
+"""The MEKF within an estimator: gated, and with the attitude at any recent time."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from proxnav.arrays import Array
+from proxnav.component import AnyTopic
+from proxnav.geometry import so3
+from proxnav.messages import Attitude, Imu, Message, Odometry, Vector, topics
+from proxnav.navigation.attitude.mekf import UNKNOWN_VARIANCE, AttitudeState, Mekf
+from proxnav.navigation.estimator import Estimator
+from proxnav.navigation.fdir.gating import Gate, Verdict
+from proxnav.navigation.timeline import Timeline
+
+TOPICS: tuple[AnyTopic, ...] = (topics.IMU, topics.STAR_TRACKER, topics.TORQUE)
+"""Within one stamp: the gyro leads up to it, and a command acts only afterwards."""
+_FIRM_SHARE = 0.1
+"""If the filter diverges under this share of the torque's limit, the thrusters are suspected."""
+
+
+class OwnAttitude(NamedTuple):
+    """`world_from_body`, and in body axes its rate and both covariances."""
+
+    rotation: Array
+    covariance: Array
+    rate: Array
+    rate_covariance: Array
+
+
+class _Step(NamedTuple):
+    state: AttitudeState
+    nis: float | None = None
+    verdict: Verdict = Verdict.ACCEPT
+
+
+class AttitudeHistory:
+    """With no model of torque, the prior is held until the first star reading, as on a bench."""
+
+    def __init__(self, estimator: Estimator, stamp: int) -> None:
+        self._estimator, self.mekf = estimator, Mekf(estimator.onboard, stamp)
+        self._timeline = Timeline((stamp, -1), _Step(self.mekf.start()))
+        self.is_fixed = False
+        """Whether any star reading has been used."""
+
+    def reaches(self, topic: AnyTopic, message: Message) -> bool:
+        """Whether this is one of its messages, and can still be applied at its own time."""
+        return topic in TOPICS and self._timeline.reaches((message.stamp, TOPICS.index(topic)))
+
+    def take(self, topic: AnyTopic, message: Message) -> None:
+        estimator, sensor = self._estimator, topic.name.partition("/")[0]
+        gate = estimator.health.gate(sensor) if topics.is_reading(topic) else Gate()
+        if isinstance(message, Imu):
+            axes = estimator.extrinsics.body_from(message.frame, "imu").rotation
+            message = replace(message, rate=axes @ message.rate)
+        elif isinstance(message, Attitude) and not (self.is_fixed or self.mekf.is_controlled):
+            self._restart(message.stamp)
+        key = message.stamp, TOPICS.index(topic)
+        state, nis, verdict = self._timeline.insert(key, lambda s: self._apply(s[0], message, gate))
+        self.is_fixed |= isinstance(message, Attitude) and bool(verdict)
+        if nis is not None:
+            estimator.note_verdict(sensor, nis, 3, verdict, logged=self.mekf.is_controlled)
+        firm = _FIRM_SHARE * estimator.onboard.actuators.max_torque_n_m
+        if (
+            verdict is Verdict.DIVERGED
+            and state.torque is not None
+            and abs(state.torque).max() > firm
+        ):
+            estimator.health.suspect_thrusters()
+            self.mekf.suspect_torque()
+
+    def at(self, stamp: int) -> OwnAttitude:
+        state = self._timeline.at((stamp, len(TOPICS))).state
+        if self.is_fixed or self.mekf.is_controlled:
+            state = self.mekf.propagate(state, stamp)
+        mean, covariance = state.belief.mean, state.belief.covariance
+        return OwnAttitude(mean["attitude"], covariance[:3, :3], mean["rate"], covariance[3:6, 3:6])
+
+    def odometry(self, stamp: int, orbit: Array, covariance: Array) -> Odometry:
+        """With a position and velocity in `world`, whose errors owe nothing to the attitude's."""
+        own, (pose, twist) = self.at(stamp), np.zeros((2, 6, 6))
+        turn = own.rotation
+        pose[:3, :3], pose[3:, 3:] = covariance[:3, :3], turn @ own.covariance @ turn.T
+        twist[:3, :3], twist[3:, 3:] = turn.T @ covariance[3:, 3:] @ turn, own.rate_covariance
+        motion = orbit[:3], so3.to_xyzw(turn), orbit[3:] @ turn, own.rate
+        return Odometry(stamp, "world", "base_link", *motion, pose, twist)
+
+    def _restart(self, stamp: int) -> None:
+        """The attitude was only taken to be held, so the first reading may be anything."""
+        belief = self.mekf.start().belief.inflated(attitude=UNKNOWN_VARIANCE)
+        self._timeline = Timeline((stamp, -1), _Step(AttitudeState(stamp, belief, None, stamp)))
+
+    def _apply(self, state: AttitudeState, message: Message, gate: Gate) -> _Step:
+        mekf = self.mekf
+        if isinstance(message, Vector):
+            return _Step(mekf.command(state, message.stamp, message.xyz))
+        state = mekf.propagate(state, message.stamp)
+        if isinstance(message, Attitude):
+            star = mekf.star(state, so3.from_xyzw(message.xyzw))
+            verdict = gate.verdict(nis := state.belief.nis(star), 3)
+            used = mekf.use_star(state, star, verdict is Verdict.DIVERGED) if verdict else state
+            return _Step(used, nis, verdict)
+        assert isinstance(message, Imu)
+        if (gyro := mekf.gyro(state, message.rate)) is None:
+            return _Step(mekf.use_gyro(state, None, False))
+        verdict = gate.verdict(nis := state.belief.nis(gyro), 3)
+        used = mekf.use_gyro(state, gyro if verdict else None, verdict is Verdict.DIVERGED)
+        return _Step(used, nis, verdict)
+
+
+class AttitudeAided(Estimator):
+    """An estimator that takes its own attitude from the MEKF, and estimates the rest itself."""
+
+    def begin(self, stamp: int) -> None:
+        self.attitudes = AttitudeHistory(self, stamp)
+
+    def take(self, topic: AnyTopic, message: Message) -> None:
+        if topic in TOPICS:
+            self.attitudes.take(topic, message)
+        else:
+            self.update(topic, message)
+
+    def update(self, topic: AnyTopic, message: Message) -> None:
+        """Use a message that is not the MEKF's."""
+
+    def is_in_time(self, topic: AnyTopic, message: Message) -> bool:
+        if topic in TOPICS:
+            return self.attitudes.reaches(topic, message)
+        return self.can_update(message)
+
+    def can_update(self, message: Message) -> bool:
+        """`is_in_time`, for a message that is not the MEKF's."""
+        return super().is_in_time(topics.ESTIMATE, message)

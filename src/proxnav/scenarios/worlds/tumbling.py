@@ -1,0 +1,222 @@
+"""The world `tumbling`: beside a satellite that tumbles."""
+
+import math
+import warnings
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from proxnav.arrays import Array
+from proxnav.errors import InputError, InputWarning
+from proxnav.geometry import so3
+from proxnav.geometry.mesh import Mesh
+from proxnav.hardware.attitude_sensors import StarTrackerSettings
+from proxnav.onboard.prior import Prior, terms_of
+from proxnav.physics.rigid_body import Spin
+from proxnav.physics.tumbling import EARTH_GM_M3_S2, Orbit
+from proxnav.scenarios.spacecraft import Onboard
+from proxnav.scenarios.worlds.near_satellite import NearSatellite, SatelliteSettings
+from proxnav.settings import NonNegative, Number, Positive, Quaternion, Settings, Triple, Whole
+from proxnav.simulation.spacecraft import SpacecraftSettings
+from proxnav.simulation.targets.rotation import FreeRotation
+from proxnav.simulation.targets.satellites import satellite_of
+from proxnav.simulation.world import World
+
+_Share = Annotated[Number, Field(gt=-1)]
+_BEHIND = np.array([0.0, -1.0, 0.0])
+
+
+class OrbitSettings(Settings):
+    """The target's orbit. At the first stamp, x of `world` points away from the planet."""
+
+    context: Literal["orbital", "inertial"] = "orbital"
+    """`inertial`: free space, with no gravity."""
+    gm_m3_s2: Positive = EARTH_GM_M3_S2
+    """Of the planet."""
+    semi_major_axis_m: Positive = 6_878_040.0
+    """The orbit lies in the xy plane of `world`, anticlockwise."""
+    eccentricity: Number = Field(0.0, ge=0, le=0.9)
+    """Truth and filter both take it into account."""
+    mean_anomaly_deg: Number = 0.0
+    """At the first stamp."""
+
+    @property
+    def orbit(self) -> Orbit:
+        gm = self.gm_m3_s2 if self.context == "orbital" else 0.0
+        anomaly = math.radians(self.mean_anomaly_deg)
+        return Orbit(gm, self.semi_major_axis_m, self.eccentricity, anomaly)
+
+
+class TumblerSettings(SatelliteSettings):
+    """The target, and its state at the first stamp."""
+
+    seed: Whole = 0
+    """Which satellite is generated."""
+    attitude_xyzw: Quaternion = (0.0, 0.0, 0.0, 1.0)
+    """The geometry frame, `target`, in `world`."""
+    rate_deg_s: Triple = (1.0, 0.0, 0.5)
+    """In `target`."""
+    inertia_kg_m2: tuple[Positive, Positive, Positive] = (1462.0, 790.89, 511.56)
+    """The principal moments."""
+    principal_axes_xyzw: Quaternion = (0.0, 0.0, 0.0, 1.0)
+    """Their axes in `target`."""
+    mass_centre_m: Triple = (0.05, 0.05, 0.0)
+    """In `target`. It is not in the prior."""
+    torque_sigma_n_m: NonNegative = 1e-5
+    """A white torque on each axis: the σ of its mean over a second."""
+    damping_s: Positive | None = None
+    """Flaw: the time constant with which its tumble dies away."""
+
+    @property
+    def inertia(self) -> Array:
+        axes = so3.from_xyzw(np.array(self.principal_axes_xyzw))
+        return axes * self.inertia_kg_m2 @ axes.T
+
+
+class Chaser(SpacecraftSettings):
+    """The spacecraft, and its state at the first stamp."""
+
+    position_m: Triple | None = None
+    """From the target's mass centre. If unset: behind it, all in view, and not in the prior."""
+    velocity_m_s: Triple | None = None
+    """In `world`. If unset, that of a relative orbit which does not drift."""
+
+
+class OnboardTumbler(Onboard):
+    """What is added to truth, to give the prior. Dispersions can draw these."""
+
+    target_inertia_sigma_fraction: Number = Field(0.0, ge=0, le=0.5)
+    """Flaw: of each of the target's principal moments."""
+    inertia_error_fraction: tuple[_Share, _Share, _Share] = (0.0, 0.0, 0.0)
+    """By what share each principal moment is too high."""
+    principal_axes_error_deg: Triple = (0.0, 0.0, 0.0)
+    """A rotation vector in `target`."""
+    attitude_error_deg: Triple = (0.0, 0.0, 0.0)
+    """A rotation vector in `target`."""
+    rate_error_deg_s: Triple = (0.0, 0.0, 0.0)
+    """Of the target's rate."""
+    position_error_m: Triple = (0.0, 0.0, 0.0)
+    """Of the chaser's position."""
+    velocity_error_m_s: Triple = (0.0, 0.0, 0.0)
+    """Of the chaser's velocity."""
+    model: Path | None = None
+    """The mesh that scans are registered against. If unset, the generated satellite."""
+    model_units: Literal["m", "km"] | None = None
+    """The units of that file. If unset, `target.shape_units`."""
+
+
+class TumblingWorld(NearSatellite):
+    """`world` has its origin at the target's centre of mass."""
+
+    orbit: OrbitSettings = OrbitSettings()
+    target: TumblerSettings = TumblerSettings()
+    spacecraft: Chaser = Chaser()
+    onboard: OnboardTumbler = OnboardTumbler()
+
+    @property
+    def target_orbit(self) -> Orbit:
+        return self.orbit.orbit
+
+    def shape(self, wing_rad: float = 0.0) -> Mesh:
+        return satellite_of(self.target.shape, self.target.shape_units, self.target.seed, wing_rad)
+
+    @property
+    def model(self) -> Mesh:
+        """What the flight code takes the target's shape to be."""
+        if self.target.shape and not self.onboard.model:
+            raise InputError(
+                "target.shape is the truth, which flight code never reads. Give it the mesh to "
+                f"look for: set onboard.model, to {self.target.shape.name} or a model of it."
+            )
+        units = self.onboard.model_units or self.target.shape_units
+        return satellite_of(self.onboard.model, units, self.target.seed)
+
+    def world(self) -> World:
+        target, environment = self.target, self.environment()
+        attitude = so3.from_xyzw(np.array(target.attitude_xyzw))
+        rotation = FreeRotation(
+            Spin(attitude, attitude @ np.radians(target.rate_deg_s)),
+            lambda: target.inertia,
+            lambda time_s: environment.gradient(time_s, np.zeros(3)),
+            target.damping_s,
+            target.torque_sigma_n_m,
+        )
+        centre = np.array(target.mass_centre_m)
+        return World(environment, self.true_target(rotation, solid=False, mass_centre=centre))
+
+    def first_orbit(self) -> tuple[Array, Array]:
+        chaser, orbit = self.spacecraft, self.target_orbit
+        position = np.array(chaser.position_m) if chaser.position_m else self._viewpoint()
+        # Equal energies give equal periods: v · δv = −μ δr / r², with δv along the track.
+        place, pace = orbit.position(0.0), orbit.velocity(0.0)
+        turning = so3.cross(so3.cross(place, pace) / (place @ place), position)
+        excess = pace @ turning + orbit.gm * position[0] / place[0] ** 2
+        drift_free = turning - excess * pace / (pace @ pace) if orbit.gm else np.zeros(3)
+        return position, np.array(chaser.velocity_m_s) if chaser.velocity_m_s else drift_free
+
+    def _viewpoint(self) -> Array:
+        reach = self.shape().radius + math.hypot(*self.target.mass_centre_m)
+        return self.fitting_range(reach) * _BEHIND
+
+    def prior(self) -> Prior:
+        """The shape and the mass centre stay behind."""
+        onboard, target, on = self.onboard, self.target, self.onboard.draw_errors
+        axes = so3.exp(on * np.radians(onboard.principal_axes_error_deg))
+        axes = axes @ so3.from_xyzw(np.array(target.principal_axes_xyzw))
+        moments = np.multiply(
+            target.inertia_kg_m2, 1 + on * np.array(onboard.inertia_error_fraction)
+        )
+        moments, variances = self.scaled(
+            "target_inertia", moments, onboard.target_inertia_sigma_fraction
+        )
+        each = terms_of(np.einsum("ik,jk->kij", axes, axes))
+        prior = Prior().with_block("target_inertia", moments @ each, each.T * variances @ each)
+
+        # Until a star reading comes, the attitude is taken to be as good as one.
+        tracker = self.datasheets.get("star_tracker")
+        factor = (
+            tracker.noise_factor if isinstance(tracker, StarTrackerSettings) else np.zeros((3, 3))
+        )
+        own = self.first_attitude(np.array(self.spacecraft.position_m or _BEHIND))
+        prior = prior.with_block("attitude", own, onboard.noise_scale**2 * factor @ factor.T)
+        if self.spacecraft.position_m is None:
+            return prior
+
+        turn, (position, velocity) = np.radians(onboard.attitude_error_deg), self.first_orbit()
+        attitude = so3.plus(so3.from_xyzw(np.array(target.attitude_xyzw)), on * turn)
+        prior = prior.with_block("target_attitude", attitude, turn @ turn / 3)
+        for name, true, error in (
+            ("target_rate", np.radians(target.rate_deg_s), np.radians(onboard.rate_error_deg_s)),
+            ("position", position, np.array(onboard.position_error_m)),
+            ("velocity", velocity, np.array(onboard.velocity_error_m_s)),
+        ):
+            prior = prior.with_block(name, true + on * error, error @ error / 3)
+        return prior
+
+    def told(self) -> dict[str, Any]:
+        sigma = self.target.torque_sigma_n_m
+        return {
+            "orbit": self.target_orbit,
+            "target_torque_sigma": sigma,
+            "model": lambda: self.model,
+        }
+
+    def check_world(self) -> None:
+        super().check_world()
+        least, middle, most = sorted(self.target.inertia_kg_m2)
+        if least + middle < most * (1 - 1e-9):
+            warnings.warn(
+                f"target.inertia_kg_m2: no real body has {most:g} above {middle:g} + {least:g}. "
+                "It is flown as given.",
+                InputWarning,
+                stacklevel=2,
+            )
+        if self.parts.get("estimator") == "model_tracker":
+            true, told = self.shape().radius, self.model.radius
+            if not 0.01 < true / told < 100:
+                raise InputError(
+                    f"the target reaches {true:.3g} m from its centre, and onboard.model "
+                    f"{told:.3g} m. Check target.shape_units and onboard.model_units."
+                )

@@ -1,0 +1,1 @@
+"""What a spacecraft flies in: gravity and the Sun."""

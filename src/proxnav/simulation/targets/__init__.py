@@ -1,0 +1,1 @@
+"""The true target: its shape, its mass and its rotation."""
