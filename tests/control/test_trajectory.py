@@ -8,7 +8,9 @@ from proxnav.control.trajectory import (
     riccati_gain,
 )
 from proxnav.geometry import so3
+from proxnav.hardware.spacecraft import ActuatorSettings
 from proxnav.messages import NANOSECONDS, Odometry, Table, topics
+from proxnav.onboard.model import OnboardModel
 
 
 def test_for_short_steps_the_gain_is_the_continuous_closed_form():
@@ -16,7 +18,11 @@ def test_for_short_steps_the_gain_is_the_continuous_closed_form():
 
 
 def test_it_closes_on_a_plan_against_gravity_within_its_limit_and_then_coasts():
-    controller = TrajectoryController(TrajectoryControllerSettings(), 3000, 0.5, 318, 60)
+    controller = TrajectoryController(
+        TrajectoryControllerSettings(),
+        OnboardModel(60 * NANOSECONDS, actuators=ActuatorSettings(max_force_n=0.5)),
+        None,
+    )
     rows = [[0, 1000, 0, 0, 0, 0.1, 0], [9000, 1000, 900, 0, 0, 0.1, 0]]
     inbox = Inbox(
         [

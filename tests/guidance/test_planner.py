@@ -5,9 +5,10 @@ import proxnav
 from proxnav.component import Inbox
 from proxnav.guidance import views
 from proxnav.guidance.planner import Planner, PlannerSettings
-from proxnav.guidance.propellant_budget import PropellantBudget
+from proxnav.hardware.spacecraft import ActuatorSettings
 from proxnav.mapping.view_sphere import ViewSphere
 from proxnav.messages import NANOSECONDS, Odometry, Table, topics
+from proxnav.onboard.model import OnboardModel
 
 POINTS = ViewSphere(1000, 0.157, 3).positions
 NORTH_IS_UNSEEN = (POINTS[:, 2] > 300) * 1.0
@@ -31,7 +32,9 @@ def plan(planner, seconds=0, sigma_m=0.001, reach=300):
 
 
 def planner(**settings):
-    return Planner(PlannerSettings(**settings), 1000, 3e-3, 60 * NANOSECONDS)
+    thrusters, nodes = ActuatorSettings(max_force_n=9), {"trajectory_controller": None}
+    onboard = OnboardModel(60 * NANOSECONDS, actuators=thrusters, nodes=nodes, range_m=1000)
+    return Planner(PlannerSettings(**settings), onboard, None)
 
 
 def goal(outbox):
@@ -95,11 +98,10 @@ def test_thrust_that_a_slow_imu_has_not_yet_felt_is_allowed_for(small_survey):
 
 
 def test_a_tight_budget_buys_a_cheaper_leg():
-    def speed_change(budget):
-        settings = PlannerSettings(kappa=0.1)
-        leg = plan(Planner(settings, 1000, 3e-3, 60 * NANOSECONDS, budget))[topics.PLAN]
+    def speed_change(kg_h):
+        leg = plan(planner(kappa=0.1, propellant_kg_h=kg_h))[topics.PLAN]
         velocities = np.vstack([STILL, leg.stacked("vx", "vy", "vz")])
         return np.linalg.norm(np.diff(velocities, axis=0), axis=1).sum()
 
-    assert speed_change(PropellantBudget(0.05, 3000, 318)) < 0.6 * speed_change(None)
-    assert speed_change(PropellantBudget(100, 3000, 318)) == speed_change(None)
+    assert speed_change(0.05) < 0.6 * speed_change(None)
+    assert speed_change(100) == speed_change(None)

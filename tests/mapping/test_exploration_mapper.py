@@ -3,15 +3,20 @@ import pytest
 
 from proxnav.component import Inbox
 from proxnav.geometry.icosphere import icosphere
+from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.mapping.exploration_mapper import ExplorationMapper, ExplorationMapperSettings
 from proxnav.messages import topics
+from proxnav.onboard.model import OnboardModel
 
 WIDE_LANDER = {"lander_radius_m": 8.0, "max_roughness_m": 0.3}
 
 
 def mapper_for(flight, **settings):
     settings = ExplorationMapperSettings(shape_cells=32, **settings)
-    return ExplorationMapper(settings, flight.distance, flight.fov)
+    sensors = {"lidar": LidarSettings(fov_deg=float(np.degrees(flight.fov)))}
+    return ExplorationMapper(
+        settings, OnboardModel(1, sensors=sensors, range_m=flight.distance), None
+    )
 
 
 def test_the_first_keyframe_leaves_the_far_side_to_be_seen(flight):

@@ -30,8 +30,8 @@ def test_a_scan_is_handed_out_once_whether_it_comes_before_or_after_its_keyframe
 
 
 def test_the_map_lies_on_the_ball_and_starts_afresh_with_the_estimator(flight):
-    mapper = Mapper(MapperSettings())
-    assert Mapper(MapperSettings()).finish(0)[topics.MAP].points.shape == (0, 3)
+    mapper = Mapper(MapperSettings(), None, None)
+    assert Mapper(MapperSettings(), None, None).finish(0)[topics.MAP].points.shape == (0, 3)
     first = mapper.step(0, flight.look_from([1, 0, 0]))[topics.MAP].points
     np.testing.assert_allclose(np.linalg.norm(first, axis=1), flight.radius, atol=0.2)
     assert len(first) > 1000

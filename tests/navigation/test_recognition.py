@@ -10,12 +10,15 @@ from proxnav.component import Inbox
 from proxnav.formats.ply import write_ply
 from proxnav.geometry import so3
 from proxnav.geometry.icosphere import hull, icosphere
-from proxnav.guidance.inspection import InspectionPlanner, InspectionSettings, Limits
+from proxnav.guidance.inspection import InspectionPlanner, InspectionSettings
+from proxnav.hardware.spacecraft import ActuatorSettings
 from proxnav.messages import Odometry, Table, Vector, topics
 from proxnav.navigation.recognition import training_set
 from proxnav.navigation.recognition.aspect import Aspect, gist
 from proxnav.navigation.recognition.nbnn import Nbnn
 from proxnav.navigation.recognition.networks import Features, information, moves
+from proxnav.navigation.recognition.recogniser import RecogniserSettings
+from proxnav.onboard.model import OnboardModel
 from proxnav.simulation.targets.satellites import generate_satellite
 
 X, Y, Z = np.eye(3)
@@ -69,8 +72,10 @@ def planned(planner, position, wanted):
 
 def test_moves_keep_to_the_thrust_the_sun_and_the_sphere_and_do_not_return():
     def planner(acceleration=0.06):
-        limits = Limits(20.0, acceleration, 200.0)
-        return InspectionPlanner(InspectionSettings(), limits, np.random.default_rng(0))
+        nodes = {"recogniser": RecogniserSettings(look_every_s=200), "trajectory_controller": None}
+        thrusters = ActuatorSettings(max_force_n=3000 * acceleration)
+        onboard = OnboardModel(1, actuators=thrusters, nodes=nodes, range_m=20.0)
+        return InspectionPlanner(InspectionSettings(), onboard, np.random.default_rng(0))
 
     path = planned(planner(), 20 * X, Y)
     np.testing.assert_allclose(np.linalg.norm(path, axis=1), 20)

@@ -7,30 +7,25 @@ import plotly.graph_objects as go
 
 from proxnav.analysis import map_quality, plots
 from proxnav.analysis.log import Log
-from proxnav.analysis.scoring import ErrorSeries, Score, compare, innovation_series
+from proxnav.analysis.scoring import ErrorSeries, Score, navigation_score
 from proxnav.analysis.spin import spin_errors
 from proxnav.analysis.track import Track
-from proxnav.messages import NANOSECONDS, topics
+from proxnav.arrays import Array
+from proxnav.messages import NANOSECONDS, Table, topics
 from proxnav.scenarios.worlds.asteroid import AsteroidWorld
 
-_EDGE_COLOURS = {"match": "#e69f00", "loop": "#009e73", "inertial": "#cc3311"}
+EDGE_COLOURS = {"match": "#e69f00", "loop": "#009e73", "inertial": "#cc3311"}
 
 
 def score(scenario: AsteroidWorld, log: Log) -> Score:
     if not log[topics.ESTIMATE]:
         return Score()
-    estimate, result = Track.of(log[topics.ESTIMATE]), Score()
+    result = navigation_score(log)
     if log[topics.TRUTH]:
-        truth = Track.of(log[topics.TRUTH])
-        result = compare(estimate, truth)
-        result.errors["pointing_deg"] = _pointing(scenario, truth)
-        if (
-            scenario.estimator.estimate_target
-            and topics.GRAVITY in log.messages
-            and log[topics.TARGET]
-        ):
+        result.errors["pointing_deg"] = _pointing(scenario, Track.of(log[topics.TRUTH]))
+        logged = topics.GRAVITY in log.messages and log[topics.TARGET]
+        if logged and scenario.estimator.estimate_target:
             result.errors |= _target_errors(scenario, log)
-    result.nis = innovation_series(log, estimate.stamps[0])
     if keyframes := log.last(topics.KEYFRAMES):
         result.figures["keyframes"] = len(keyframes)
     if edges := log.last(topics.EDGES):
@@ -56,11 +51,9 @@ def _pointing(scenario: AsteroidWorld, truth: Track) -> ErrorSeries:
 
 def _target_errors(scenario: AsteroidWorld, log: Log) -> dict[str, ErrorSeries]:
     """Of the pole, as a tilt about world axes, and of the spin rate and μ, as shares."""
-    target, gravity, true_gm = (
-        Track.of(log[topics.TARGET]),
-        log.rows(topics.GRAVITY),
-        scenario.target.gm_m3_s2,
-    )
+    target = Track.of(log[topics.TARGET])
+    gravity = log.rows(topics.GRAVITY)
+    true_gm = scenario.target.gm_m3_s2
     time_s = (gravity["stamp"] - target.stamps[0]) / NANOSECONDS
     gm_error, gm_sigma = gravity["gm"][:, None] / true_gm - 1, gravity["sigma"][:, None] / true_gm
     errors = {"gm_fraction": ErrorSeries(time_s, gm_error, gm_sigma)}
@@ -81,21 +74,16 @@ def views(scenario: AsteroidWorld, log: Log) -> dict[str, go.Figure]:
         if log[body] and (turning := log[target] or log[topics.TARGET]):
             path = Track.of(log[body]).seen_from(Track.of(turning))
             flight.append(plots.line(path, name, colour))
-    flight += _graph(log)
+    if (keyframes := log.last(topics.KEYFRAMES)) and (edges := log.last(topics.EDGES)):
+        for kind, pairs in graph_segments(keyframes, edges).items():
+            flight.append(plots.segments(pairs, f"{kind} edges", EDGE_COLOURS[kind]))
     if flight:
         figures["Paths and pose graph, in the target's frame"] = plots.scene(flight)
     return figures
 
 
-def _graph(log: Log) -> list[go.Scatter3d]:
-    keyframes, edges = log.last(topics.KEYFRAMES), log.last(topics.EDGES)
-    if not keyframes or not edges:
-        return []
-    positions, traces = keyframes.stacked("x", "y", "z"), []
-    ends = edges.stacked("start", "end").astype(int)
-    drawable = ends.max(axis=1) < len(positions)
-    for index, kind in enumerate(topics.EDGE_KINDS):
-        pairs = positions[ends[drawable & (edges.columns["kind"] == index)]]
-        if len(pairs):
-            traces.append(plots.segments(pairs, f"{kind} edges", _EDGE_COLOURS[kind]))
-    return traces
+def graph_segments(keyframes: Table, edges: Table) -> dict[str, Array]:
+    """The edges of each kind that has any, as (n, 2, 3) segments."""
+    positions, ends = keyframes.stacked(*"xyz"), edges.stacked("start", "end").astype(int)
+    kinds = np.where(ends.max(axis=1) < len(positions), edges.columns["kind"], -1)
+    return {k: positions[ends[kinds == i]] for i, k in enumerate(topics.EDGE_KINDS) if i in kinds}

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from proxnav.analysis import plots
 from proxnav.analysis.log import Log
-from proxnav.analysis.scoring import ErrorSeries, Score, compare, innovation_series, nees
+from proxnav.analysis.scoring import ErrorSeries, Score, compare, navigation_score, nees
 from proxnav.analysis.track import Track
 from proxnav.arrays import Array
 from proxnav.geometry.planes import angles_between
@@ -20,36 +20,30 @@ SETTLED_DEG, STOPPED_DEG_S = 1.0, 0.05
 
 def score(scenario: KeplerWorld, log: Log) -> Score:
     """`pointing_deg` is the true error from the goal. The NEES is of the attitude."""
-    if not log[topics.ESTIMATE]:
-        return Score()
-    estimate = Track.of(log[topics.ESTIMATE])
-    nis = innovation_series(log, estimate.stamps[0])
-    if not log[topics.TRUTH]:
-        return Score(nis=nis)
+    result = navigation_score(log, _compare)
+    if not (log[topics.ESTIMATE] and log[topics.TRUTH]):
+        return result
     truth = Track.of(log[topics.TRUTH])
-    errors = compare(estimate, truth).errors
-    result = Score(
-        {name: errors[name] for name in ("attitude_deg", "rate_deg_s") if name in errors}
-    )
-    if turn := errors.get("attitude_deg"):
-        covariance = estimate[np.isin(estimate.time_s, turn.time_s)].pose_covariance[:, 3:, 3:]
-        result.nees = nees(turn.time_s, np.radians(turn.error), covariance)
-    result.nis = nis
-
     pointing = np.degrees(_pointing(scenario, truth))
     result.errors["pointing_deg"] = ErrorSeries(truth.time_s, pointing[:, None])
     result.figures |= _time_within("settle_s", truth.time_s, pointing < SETTLED_DEG)
     if momentum := math.hypot(*scenario.start().rate * scenario.spacecraft.inertia_kg_m2):
         slow = np.degrees(np.linalg.norm(truth.rate, axis=1)) < STOPPED_DEG_S
-        result.figures["momentum_limit_s"] = momentum / (
-            math.sqrt(3) * scenario.actuators.max_torque_n_m
-        )
+        most = math.sqrt(3) * scenario.actuators.max_torque_n_m
+        result.figures["momentum_limit_s"] = momentum / most
         if slow.any():
             result.figures["stop_s"] = float(truth.time_s[slow.argmax()])
     if torques := log.rows(topics.TRUTH_TORQUE):
-        result.figures["largest_torque_n_m"] = float(
-            np.abs([torques[axis] for axis in "xyz"]).max()
-        )
+        result.figures["largest_torque_n_m"] = float(np.abs([torques[a] for a in "xyz"]).max())
+    return result
+
+
+def _compare(estimate: Track, truth: Track) -> Score:
+    errors = compare(estimate, truth).errors
+    result = Score({n: errors[n] for n in ("attitude_deg", "rate_deg_s") if n in errors})
+    if turn := errors.get("attitude_deg"):
+        covariance = estimate[np.isin(estimate.time_s, turn.time_s)].pose_covariance[:, 3:, 3:]
+        result.nees = nees(turn.time_s, np.radians(turn.error), covariance)
     return result
 
 
@@ -73,9 +67,8 @@ def views(scenario: KeplerWorld, log: Log) -> dict[str, go.Figure]:
         figures["Rate"] = _by_axis(estimate.time_s, rates, "degrees a second")
     if torques := log.rows(topics.TRUTH_TORQUE):
         time_s = (torques["stamp"] - torques["stamp"][0]) / NANOSECONDS
-        figures["Commanded torque"] = _by_axis(
-            time_s, np.column_stack([torques[a] for a in "xyz"]), "N·m"
-        )
+        values = np.column_stack([torques[axis] for axis in "xyz"])
+        figures["Commanded torque"] = _by_axis(time_s, values, "N·m")
     return figures
 
 

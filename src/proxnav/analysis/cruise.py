@@ -1,13 +1,14 @@
 """Scores and views of the cruise."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import plotly.graph_objects as go
 
 from proxnav.analysis import plots
 from proxnav.analysis.log import Log
-from proxnav.analysis.scoring import Score, compare_positions, innovation_series, sigmas
+from proxnav.analysis.scoring import Score, compare_positions, navigation_score, sigmas
 from proxnav.analysis.track import Track
 from proxnav.messages import NANOSECONDS, Table, topics
 from proxnav.physics.solar_system import NAMES
@@ -21,17 +22,15 @@ def score(scenario: CruiseWorld, log: Log) -> Score:
     """The NEES is of the position alone: the attitude is the star tracker's, and dilutes it."""
     if not log[topics.ESTIMATE]:
         return Score()
-    estimate, result = Track.of(log[topics.ESTIMATE]), Score()
+    estimate, result = Track.of(log[topics.ESTIMATE]), navigation_score(log, partial(_compare, log))
     if log[topics.TRUTH]:
         truth = Track.of(log[topics.TRUTH])
-        result = _compare(estimate, truth, log)
         turns = (
-            (truth.attitude[:-1].inv() * truth.attitude[1:]).magnitude() if len(truth) > 1 else 0.0
+            (truth.attitude[:-1].inv() * truth.attitude[1:]).magnitude() if len(truth) > 1 else 0
         )
         result.figures["rotation_deg"] = float(np.degrees(np.sum(turns)))
         if plan := log.last(topics.TRANSFER):
             result.figures |= _arrival(scenario, plan, truth)
-    result.nis = innovation_series(log, estimate.stamps[0])
     sigma = sigmas(estimate.pose_covariance)[:, :3]
     result.figures |= {
         f"final_3_sigma_{axis}_m": 3 * float(s) for axis, s in zip("xyz", sigma[-1], strict=True)
@@ -42,7 +41,7 @@ def score(scenario: CruiseWorld, log: Log) -> Score:
     return result
 
 
-def _compare(estimate: Track, truth: Track, log: Log) -> Score:
+def _compare(log: Log, estimate: Track, truth: Track) -> Score:
     result = compare_positions(estimate, truth)
     if result.errors and (bound := log.rows(topics.TRUTH_BOUND)):
         scored = estimate[np.isin(estimate.time_s, result.errors["position_m"].time_s)]
@@ -56,18 +55,16 @@ def _compare(estimate: Track, truth: Track, log: Log) -> Score:
 
 def _arrival(scenario: CruiseWorld, plan: Table, truth: Track) -> dict[str, float]:
     """The miss at the time of the last burn, from the first true state after it."""
-    arrival_s = float(plan.columns["time"][-1])
+    arrival_s, transfer = float(plan.columns["time"][-1]), scenario.transfer
     delta_v = float(np.linalg.norm(plan.stacked("vx", "vy", "vz"), axis=1).sum())
     figures = {"transfer_s": arrival_s, "planned_delta_v_m_s": delta_v}
     if len(after := truth[truth.time_s > arrival_s]):
         time_s = (after.stamps[0] - truth.stamps[0]) / NANOSECONDS
-        target = scenario.transfer.target_at(scenario.flight, time_s)
+        target = transfer.target_at(scenario.flight, time_s)
         drift = after.velocity[0] - target[3:]
         miss = after.position[0] - target[:3] - drift * (time_s - arrival_s)
         miss_m, speed = float(np.linalg.norm(miss)), float(np.linalg.norm(drift))
-        arrived = (
-            miss_m <= scenario.transfer.tolerance_m and speed <= scenario.transfer.tolerance_m_s
-        )
+        arrived = miss_m <= transfer.tolerance_m and speed <= transfer.tolerance_m_s
         figures |= {"arrival_m": miss_m, "arrival_m_s": speed, "arrived": int(arrived)}
     return figures
 
@@ -83,9 +80,8 @@ def views(scenario: CruiseWorld, log: Log) -> dict[str, go.Figure]:
     for body in (b for b in range(2, 9) if np.linalg.norm(bodies[0, b]) < reach):
         traces.append(plots.line(bodies[:, body], NAMES[body], _COLOURS[body % len(_COLOURS)]))
     if plan := log.last(topics.TRANSFER):
-        traces.append(
-            plots.dots(plan.stacked(*"xyz") / AU_M, "burns", {"size": 5, "color": "#cc3311"})
-        )
+        places = plan.stacked(*"xyz") / AU_M
+        traces.append(plots.dots(places, "burns", {"size": 5, "color": "#cc3311"}))
     figures = {"The flight": plots.scene(traces, "AU")}
     if looks := log.rows(topics.LOOKS):
         time, unit = plots.time_axis((looks["stamp"] - path.stamps[0]) / NANOSECONDS)

@@ -4,20 +4,14 @@ import plotly.graph_objects as go
 
 from proxnav.analysis import plots
 from proxnav.analysis.log import Log
-from proxnav.analysis.scoring import Score, compare, innovation_series
+from proxnav.analysis.scoring import Score, navigation_score
 from proxnav.analysis.track import Track
 from proxnav.messages import topics
 from proxnav.scenarios.base import Scenario
 
 
 def score(scenario: Scenario, log: Log) -> Score:
-    """Of the spacecraft's own pose and twist."""
-    if not log[topics.ESTIMATE]:
-        return Score()
-    estimate = Track.of(log[topics.ESTIMATE])
-    result = compare(estimate, Track.of(log[topics.TRUTH])) if log[topics.TRUTH] else Score()
-    result.nis = innovation_series(log, estimate.stamps[0])
-    return result
+    return navigation_score(log)
 
 
 def views(scenario: Scenario, log: Log) -> dict[str, go.Figure]:

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from proxnav.analysis import plots
 from proxnav.analysis.log import Log
-from proxnav.analysis.scoring import Score, compare_positions, innovation_series
+from proxnav.analysis.scoring import Score, compare_positions, navigation_score
 from proxnav.analysis.track import Track
 from proxnav.arrays import Array
 from proxnav.files import write_whole
@@ -21,12 +21,7 @@ from proxnav.scenarios.worlds.catalogue import STRANGER, CatalogueWorld
 
 def score(scenario: CatalogueWorld, log: Log) -> Score:
     """`class` is the answer's place in the catalogue, or −1 for none of them."""
-    result = Score()
-    if log[topics.ESTIMATE]:
-        estimate = Track.of(log[topics.ESTIMATE])
-        if log[topics.TRUTH]:
-            result = compare_positions(estimate, Track.of(log[topics.TRUTH]))
-        result.nis = innovation_series(log, estimate.stamps[0])
+    result = navigation_score(log, compare_positions)
     if answers := _answers(log):
         best, last = _best(answers[-1]), answers[-1].columns
         result.figures |= {

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from proxnav.analysis import plots
 from proxnav.analysis.log import Log
-from proxnav.analysis.scoring import ErrorSeries, Score, compare, innovation_series
+from proxnav.analysis.scoring import ErrorSeries, Score, navigation_score
 from proxnav.analysis.track import Track
 from proxnav.arrays import Array
 from proxnav.messages import topics
@@ -27,17 +27,11 @@ def ospa(first: Array, second: Array, cut_off: float = OSPA_CUT_OFF_M) -> float:
 def score(scenario: LvlhWorld, log: Log) -> Score:
     if not log[topics.ESTIMATE]:
         return Score()
-    estimate, result = Track.of(log[topics.ESTIMATE]), Score()
-    if log[topics.TRUTH]:
-        truth = Track.of(log[topics.TRUTH])
-        result = compare(estimate, truth)
-        if "position_m" in result.errors and not log.replayed:
-            coasting = _coasting_error(scenario, estimate.time_s)
-            result.figures["coasting_position_m"] = coasting
-            if coasting:
-                rms = result.errors["position_m"].summary()["rms"]
-                result.figures["position_over_coasting"] = rms / coasting
-    result.nis = innovation_series(log, estimate.stamps[0])
+    estimate, result = Track.of(log[topics.ESTIMATE]), navigation_score(log)
+    if (position := result.errors.get("position_m")) and not log.replayed:
+        result.figures["coasting_position_m"] = unaided = _unaided_error(scenario, estimate.time_s)
+        if unaided:
+            result.figures["position_over_coasting"] = position.summary()["rms"] / unaided
     maps = _maps(log, estimate)
     result.figures["features"] = len(maps[-1])
     if seen := _seen(log, estimate):
@@ -50,7 +44,7 @@ def score(scenario: LvlhWorld, log: Log) -> Score:
     return result
 
 
-def _coasting_error(scenario: LvlhWorld, time_s: Array) -> float:
+def _unaided_error(scenario: LvlhWorld, time_s: Array) -> float:
     """The RMS error in position of the first guess, carried on with no measurements."""
     n, prior = scenario.target.mean_motion_rad_s, scenario.prior()
     guess = np.linalg.solve(hill.in_world(n, 0.0), np.append(prior["position"], prior["velocity"]))
@@ -74,22 +68,17 @@ def _seen(log: Log, estimate: Track) -> list[Array]:
 def views(scenario: LvlhWorld, log: Log) -> dict[str, go.Figure]:
     if not log[topics.ESTIMATE]:
         return {}
-    estimate, turning = (
-        Track.of(log[topics.ESTIMATE]),
-        Track.of(log[topics.TARGET] or log[topics.ESTIMATE]),
-    )
+    estimate = Track.of(log[topics.ESTIMATE])
+    turning = Track.of(log[topics.TARGET] or log[topics.ESTIMATE])
     maps, seen = _maps(log, estimate), _seen(log, estimate)
     body = [] if log.replayed else [plots.solid(scenario.mesh, "true body", opacity=0.4)]
     points = [plots.dots(maps[-1], "map", {"size": 4, "color": "#cc3311"})]
     time, unit = plots.time_axis(estimate.time_s)
     counts = [plots.curve(time, np.array([len(found) for found in maps]), "on the map")]
     if seen:
-        points.append(
-            plots.dots(seen[-1], "seen", {"size": 7, "color": "#333333", "symbol": "circle-open"})
-        )
-        counts.append(
-            plots.curve(time, np.array([len(true) for true in seen]), "seen so far", "#333333")
-        )
+        rings = {"size": 7, "color": "#333333", "symbol": "circle-open"}
+        points.append(plots.dots(seen[-1], "seen", rings))
+        counts.append(plots.curve(time, np.array(list(map(len, seen))), "seen so far", "#333333"))
     paths = [plots.line(estimate.seen_from(turning), "estimate", plots.INK)]
     if log[topics.TRUTH]:
         paths.append(plots.line(Track.of(log[topics.TRUTH]).seen_from(turning), "truth", "#333333"))

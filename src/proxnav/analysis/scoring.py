@@ -1,5 +1,6 @@
 """Errors and consistency: the numbers behind `metrics.json` and the report."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,7 +22,7 @@ class ErrorSeries:
     error: Array
     sigma: Array | None = None
     bound: Array | None = None
-    """The Cramér-Rao bound on each axis, as a σ, where the family can state one."""
+    """The Cramér-Rao bound on each axis, as a σ, where the world can state one."""
 
     @property
     def size(self) -> Array:
@@ -77,10 +78,7 @@ class Score:
 
 def compare(estimate: Track, truth: Track) -> Score:
     """The errors of pose and twist in `world` axes, and the pose's NEES, where truth reaches."""
-    first = estimate.stamps[0]
-    estimate = estimate[
-        (estimate.stamps >= truth.stamps.min()) & (estimate.stamps <= truth.stamps.max())
-    ]
+    first, estimate = estimate.stamps[0], estimate.within(truth)
     if not len(estimate):
         return Score()
     truth, time_s = truth.at(estimate.stamps), (estimate.stamps - first) / NANOSECONDS
@@ -112,6 +110,16 @@ def compare_positions(estimate: Track, truth: Track) -> Score:
     if position := result.errors.get("position_m"):
         covariance = estimate[np.isin(estimate.time_s, position.time_s)].pose_covariance
         result.nees = nees(position.time_s, position.error, covariance[:, :3, :3])
+    return result
+
+
+def navigation_score(log: Log, against: Callable[[Track, Track], Score] = compare) -> Score:
+    """Of the spacecraft's own state, as far as there is an estimate and truth."""
+    if not log[topics.ESTIMATE]:
+        return Score()
+    estimate = Track.of(log[topics.ESTIMATE])
+    result = against(estimate, Track.of(log[topics.TRUTH])) if log[topics.TRUTH] else Score()
+    result.nis = innovation_series(log, estimate.stamps[0])
     return result
 
 

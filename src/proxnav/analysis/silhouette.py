@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from proxnav.analysis import plots
 from proxnav.analysis.log import Log
-from proxnav.analysis.scoring import ErrorSeries, Score, compare_positions, innovation_series
+from proxnav.analysis.scoring import ErrorSeries, Score, compare_positions, navigation_score
 from proxnav.analysis.spin import spin_errors
 from proxnav.analysis.track import Track
 from proxnav.arrays import Array
@@ -24,9 +24,7 @@ _COLOURS = plots.INK, "#e69f00", "#009e73", "#cc3311", "#999999"
 def score(scenario: FlybyWorld, log: Log) -> Score:
     if not log[topics.ESTIMATE]:
         return Score()
-    estimate, result = Track.of(log[topics.ESTIMATE]), Score()
-    if log[topics.TRUTH]:
-        result = compare_positions(estimate, Track.of(log[topics.TRUTH]))
+    estimate, result = Track.of(log[topics.ESTIMATE]), navigation_score(log, compare_positions)
     if position := result.errors.get("position_m"):
         scored = estimate[np.isin(estimate.time_s, position.time_s)]
         result.figures["position_error_fraction"] = float(
@@ -38,7 +36,6 @@ def score(scenario: FlybyWorld, log: Log) -> Score:
         scale = 3600 * abs(scenario.target.spin_rate_deg_s)
         sigma = None if rate.sigma is None else scale * rate.sigma
         result.errors["spin_deg_h"] = ErrorSeries(rate.time_s, scale * rate.error, sigma)
-    result.nis = innovation_series(log, estimate.stamps[0])
     if radii := log.last(topics.RADII):
         result.figures["volume_m3"] = mesh_of(radii).volume
         if not log.replayed:

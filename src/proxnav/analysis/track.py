@@ -66,6 +66,10 @@ class Track:
             target.at(own.stamps).attitude.inv().apply(own.position) if len(own) else own.position
         )
 
+    def within(self, other: "Track") -> "Track":
+        """The part that the other's span of time covers."""
+        return self[(self.stamps >= other.stamps.min()) & (self.stamps <= other.stamps.max())]
+
     def at(self, stamps: np.ndarray) -> "Track":
         """The track at other stamps within its span, interpolated where it has no row."""
         known = self[np.unique(self.stamps, return_index=True)[1]]

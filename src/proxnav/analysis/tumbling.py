@@ -41,24 +41,14 @@ def _relative(log: Log, body: Topic[Odometry], target: Topic[Odometry]) -> Track
         return None
     chaser = Track.of(log[body])
     if not log[target]:
-        return replace(
-            chaser, attitude_xyzw=chaser.attitude_xyzw * np.nan, rate=chaser.rate * np.nan
-        )
+        attitude, rate = chaser.attitude_xyzw * np.nan, chaser.rate * np.nan
+        return replace(chaser, attitude_xyzw=attitude, rate=rate)
     turning = Track.of(log[target])
-    chaser = chaser[
-        (chaser.stamps >= turning.stamps.min()) & (chaser.stamps <= turning.stamps.max())
-    ]
-    if not len(chaser):
+    if not len(chaser := chaser.within(turning)):
         return None
     turning, covariances = turning.at(chaser.stamps), np.zeros((2, len(chaser), 6, 6))
-    covariances[:, :, :3, :3] = (
-        chaser.pose_covariance[:, :3, :3],
-        chaser.twist_covariance[:, :3, :3],
-    )
-    covariances[:, :, 3:, 3:] = (
-        turning.pose_covariance[:, 3:, 3:],
-        turning.twist_covariance[:, 3:, 3:],
-    )
+    for track, at in ((chaser, np.s_[..., :3, :3]), (turning, np.s_[..., 3:, 3:])):
+        covariances[at] = track.pose_covariance[at], track.twist_covariance[at]
     motion = chaser.position, turning.attitude_xyzw, chaser.velocity, turning.rate
     return Track(chaser.stamps, *motion, *covariances)
 
@@ -80,9 +70,8 @@ def _mass_errors(scenario: TumblingWorld, log: Log, first: int) -> dict[str, Err
 
     if (rows := log.rows(topics.MASS_CENTRE)) and (true := log.last(topics.TRUTH_TARGET)):
         error, sigma = columns(rows, *"xyz"), columns(rows, "sigma_x", "sigma_y", "sigma_z")
-        errors["offset_m"] = ErrorSeries(
-            times(rows), error - true.pose.inverse().translation, sigma
-        )
+        error = error - true.pose.inverse().translation
+        errors["offset_m"] = ErrorSeries(times(rows), error, sigma)
     # A recording does not say what the true inertia was.
     if (rows := log.rows(topics.INERTIA)) and not log.replayed:
         moments, axes = np.linalg.eigh(target.inertia)

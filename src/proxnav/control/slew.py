@@ -53,13 +53,10 @@ class SlewController(FlightNode):
         if self._goal is None:
             self._goal = state.pose.rotation
         torque = self._torque(state, so3.minus(self._goal, state.pose.rotation))
+        torque, after_s = (np.zeros(3), []) if torque is None else (torque, [self._hold_s])
         return {
-            topics.TORQUE: Vector(
-                state.stamp, "base_link", np.zeros(3) if torque is None else torque
-            ),
-            topics.SUBSTEP: Table.of(
-                state.stamp, "", after_s=[] if torque is None else self._hold_s
-            ),
+            topics.TORQUE: Vector(state.stamp, "base_link", torque),
+            topics.SUBSTEP: Table.of(state.stamp, "", after_s=after_s),
         }
 
     def _torque(self, state: Odometry, error: Array) -> Array | None:

@@ -1,6 +1,6 @@
 """The Riccati controller that follows the planner's trajectory."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
@@ -34,30 +34,19 @@ def riccati_gain(step_s: float, time_constant_s: float) -> Array:
 
 
 class TrajectoryController(FlightNode):
-    """Cancels gravity, which leaves each axis a double integrator. With no plan, it coasts."""
+    """Cancels gravity, which leaves each axis a double integrator. It rests with no plan."""
 
     settings_type = TrajectoryControllerSettings
     inputs = (topics.ESTIMATE, topics.GRAVITY, topics.PLAN)
     outputs = (topics.FORCE,)
 
-    def __init__(
-        self,
-        settings: TrajectoryControllerSettings,
-        mass: float,
-        max_force: float,
-        specific_impulse_s: float,
-        step_s: float,
-    ) -> None:
-        self._gain, self._step_s = riccati_gain(step_s, settings.time_constant_s), step_s
-        self._mass, self._max_force, self._specific_impulse = mass, max_force, specific_impulse_s
+    def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
+        self._gain = riccati_gain(onboard.step_s, settings.time_constant_s)
+        self._step_s, self._mass = onboard.step_s, onboard.spacecraft.mass_kg
+        self._actuators = onboard.actuators
         self._plan: tuple[int, CubicHermiteSpline] | None = None
         self._gm = 0.0
         self._command: Vector | None = None
-
-    @classmethod
-    def of(cls, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> Self:
-        limits = onboard.actuators.max_force_n, onboard.actuators.specific_impulse_s
-        return cls(settings, onboard.spacecraft.mass_kg, *limits, onboard.step_s)
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         for table in filter(len, inbox[topics.PLAN]):
@@ -69,11 +58,13 @@ class TrajectoryController(FlightNode):
             return {}
         if self._command:
             held = max(estimate.stamp - self._command.stamp, 0) / NANOSECONDS
-            self._mass -= held * propellant_flow(self._command.xyz, self._specific_impulse)
+            self._mass -= held * propellant_flow(
+                self._command.xyz, self._actuators.specific_impulse_s
+            )
         # The force turns with the body while it is held, so aim it by the attitude half way.
         attitude = so3.plus(estimate.pose.rotation, estimate.rate * self._step_s / 2)
         force = self._mass * self._acceleration(estimate) @ attitude
-        force /= max(1.0, np.abs(force).max() / self._max_force)
+        force /= max(1.0, np.abs(force).max() / self._actuators.max_force_n)
         self._command = Vector(estimate.stamp, "base_link", force)
         return {topics.FORCE: self._command}
 

@@ -40,10 +40,8 @@ def fit(prior: Gaussian, start: State, residuals: Function) -> Fit:
         width = max(_OUTLIER_SIGMAS, 3.0 * float(np.median(np.abs(residual))))
         weighted = slopes / (1.0 + (residual / width) ** 2)
         hessian = weighted @ slopes.T + identity
-        gradient, before = (
-            weighted @ residual + whiten @ state.minus(prior.mean),
-            cost(state, width),
-        )
+        gradient = weighted @ residual + whiten @ state.minus(prior.mean)
+        before = cost(state, width)
         while True:
             step = np.linalg.solve(hessian + damping * identity, -gradient)
             trial = state.plus(root @ step)

@@ -61,10 +61,8 @@ class Gaussian:
         """With a new vector block, independent of the rest. A number is each element's variance."""
         mean, old = State(**self.mean.blocks(), **{name: value}), self.mean.size
         joint = np.zeros((mean.size, mean.size))
-        joint[:old, :old], joint[old:, old:] = (
-            self.covariance,
-            np.dot(np.eye(len(value)), covariance),
-        )
+        joint[:old, :old] = self.covariance
+        joint[old:, old:] = np.dot(np.eye(len(value)), covariance)
         return Gaussian(mean, joint)
 
     def project(self, jacobian: Array) -> Array:

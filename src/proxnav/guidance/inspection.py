@@ -1,8 +1,7 @@
 """The planner that flies round a target from one view to the next."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -35,15 +34,6 @@ class InspectionSettings(Settings):
     """On no move do the sensors point nearer to the Sun."""
 
 
-@dataclass(frozen=True)
-class Limits:
-    """What the moves must keep to."""
-
-    range_m: float
-    acceleration: float
-    time_s: float
-
-
 class InspectionPlanner(FlightNode):
     """Moves along great circles, from rest to rest, and holds its place when it has no move.
 
@@ -55,17 +45,18 @@ class InspectionPlanner(FlightNode):
     optional_inputs = (topics.HEALTH,)
     outputs = (topics.PLAN,)
 
-    def __init__(self, settings: InspectionSettings, limits: Limits, random: np.random.Generator):
-        self._settings, self._limits, self._random = settings, limits, random
+    def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
+        self._settings, self._acceleration, self._random = (
+            settings,
+            onboard.max_acceleration,
+            random,
+        )
+        self._range_m = required(onboard.range_m, "a range to view from")
+        between_s = required(onboard.nodes.get("recogniser"), "a recogniser").look_every_s
+        self._move_s = _MOVING_SHARE * between_s
         self._visited: list[Array] = []
         self._sun: Array | None = None
         self._placed = self._lost = False
-
-    @classmethod
-    def of(cls, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> Self:
-        time_s = required(onboard.nodes.get("recogniser"), "a recogniser").look_every_s
-        range_m = required(onboard.range_m, "a range to view from")
-        return cls(settings, Limits(range_m, onboard.max_acceleration, time_s), random)
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         estimate, outlook = inbox.latest(topics.ESTIMATE), inbox.latest(topics.OUTLOOK)
@@ -77,7 +68,7 @@ class InspectionPlanner(FlightNode):
             if health and is_lost(health) != self._lost:
                 self._lost, distance = not self._lost, math.hypot(*estimate.position)
                 self.counts.update(["navigation lost: backed away"] * self._lost)
-                wanted = self._limits.range_m * (_SAFE_RANGES if self._lost else 1)
+                wanted = self._range_m * (_SAFE_RANGES if self._lost else 1)
                 goal = estimate.position * wanted / distance
             if outlook and not self._lost:
                 chosen = self._choose(estimate.position, outlook)
@@ -89,10 +80,10 @@ class InspectionPlanner(FlightNode):
 
     def safe(self, start: Array, goals: Array) -> np.ndarray:
         """Within the thrust, and clear of the Sun or at least no nearer to it than now."""
-        limits, angles = self._limits, arcs(start, goals)
+        angles = arcs(start, goals)
         # The peaks of a move of least jerk: along the circle, and towards its centre.
-        peak = np.maximum(5.8 * angles, 3.6 * angles**2) * limits.range_m
-        safe = peak < _THRUST_SHARE * limits.acceleration * (_MOVING_SHARE * limits.time_s) ** 2
+        peak = np.maximum(5.8 * angles, 3.6 * angles**2) * self._range_m
+        safe = peak < _THRUST_SHARE * self._acceleration * self._move_s**2
         safe &= (angles > 1e-3) & (angles < 3)
         if self._sun is not None and safe.any():
             glare = arcs(-self._sun, geodesics(start, goals[safe], _KNOTS))
@@ -112,10 +103,10 @@ class InspectionPlanner(FlightNode):
         if self._settings.moves == "informative":
             worth += outlook.columns["information"]
         goal = goals[np.where(new if new.any() else safe, worth, -np.inf).argmax()]
-        return np.asarray(goal * self._limits.range_m / math.hypot(*goal))
+        return np.asarray(goal * self._range_m / math.hypot(*goal))
 
     def _move(self, estimate: Odometry, goal: Array) -> Array:
-        start, time_s = estimate.position, _MOVING_SHARE * self._limits.time_s
+        start, time_s = estimate.position, self._move_s
         t, turn = np.linspace(0, 1, _KNOTS)[:, None], so3.log(so3.between(start, goal))
         done, pace = t**3 * (10 - 15 * t + 6 * t**2), 30 * (t * (1 - t)) ** 2 / time_s
         growth = math.log(math.hypot(*goal) / math.hypot(*start))

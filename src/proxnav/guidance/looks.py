@@ -54,10 +54,8 @@ class Eyes:
     @classmethod
     def of(cls, onboard: OnboardModel) -> "Eyes":
         def camera(sensor: CelestialSettings) -> Camera:
-            boresight, half_view = (
-                sensor.mounting.body_from_sensor.rotation[:, 0],
-                math.radians(sensor.fov_deg) / 2,
-            )
+            boresight = sensor.mounting.body_from_sensor.rotation[:, 0]
+            half_view = math.radians(sensor.fov_deg) / 2
             often = onboard.step_s / (sensor.period_s or onboard.step_s) / onboard.noise_scale**2
             return Camera(boresight, half_view, sensor.sigma_rad, sensor.stars, often)
 

@@ -65,17 +65,15 @@ class ObservationPlanner(FlightNode):
             return {}
         self._first = min(estimate.stamp, estimate.stamp if self._first is None else self._first)
         stamp, attitude, chosen = estimate.stamp, estimate.pose.rotation, []
-        time_s = (stamp - self._first) / NANOSECONDS
-        state = np.concatenate([estimate.position, attitude @ estimate.velocity])
+        time_s, state = (stamp - self._first) / NANOSECONDS, estimate.orbit
         if stamp not in self._fixation:
             self._fixation = range(stamp, stamp + nanoseconds(self._settings.fixation_s))
             covariance = table.stacked("x", "y", "z", "vx", "vy", "vz")
             self._look, self._goal = self._choose(state, covariance, time_s, attitude)
             chosen = [*self._look]
         # The next measurements are taken a step from now.
-        directions = self._ephemeris.directions(
-            state[:3] + state[3:] * self._step_s, time_s + self._step_s
-        )[0]
+        ahead = state[:3] + state[3:] * self._step_s
+        directions = self._ephemeris.directions(ahead, time_s + self._step_s)[0]
         self._goal = so3.renormalised(self._eyes.aim(self._look, directions, self._goal))
         return {
             topics.ATTITUDE_GOAL: Attitude(stamp, "world", so3.to_xyzw(self._goal)),
@@ -91,9 +89,8 @@ class ObservationPlanner(FlightNode):
             planets = [look for look in looks if not look.sun]
             if not (planets and self._look.sun):
                 return looks[0], attitude
-            return planets[
-                self._random.integers(len(planets)) if agent == "random" else 0
-            ], attitude
+            place = self._random.integers(len(planets)) if agent == "random" else 0
+            return planets[place], attitude
 
         stages = []
         for _ in range(self._settings.horizon if agent == "value_iteration" else 1):
@@ -106,27 +103,21 @@ class ObservationPlanner(FlightNode):
 
     def _stage(
         self,
-        ends: tuple[Array, Array],
-        times_s: tuple[float, float],
+        ends: tuple[Array, ...],
+        times_s: tuple[float, ...],
         covariance: Array,
         attitude: Array,
     ) -> _Stage:
         eyes, steps = self._eyes, (times_s[1] - times_s[0]) / self._step_s
-        skies = [
-            self._ephemeris.directions(end[:3], t) for end, t in zip(ends, times_s, strict=True)
-        ]
+        skies = [self._ephemeris.directions(ends[i][:3], times_s[i]) for i in (0, 1)]
         looks, attitudes, rewards, lasting = [], [], [], eyes.looks(*skies[1])
         for look in (look for look in eyes.looks(*skies[0]) if look in lasting):
             boresight = (eyes.sun if look.sun else eyes.planet).boresight
             rolls = np.outer(_ROLLS[:1] if look.sun and look.planet else _ROLLS, boresight)
-            information = sum(
-                eyes.information(look, end, *sky) for end, sky in zip(ends, skies, strict=True)
-            )
+            first, last = (eyes.information(look, ends[i], *skies[i]) for i in (0, 1))
             looks += len(rolls) * [look]
             attitudes.append(so3_batch.plus(eyes.aim(look, skies[0][0], attitude), rolls))
-            rewards += len(rolls) * [
-                worth(np.asarray(information) * steps / 2, covariance, ends[0])
-            ]
+            rewards += len(rolls) * [worth((first + last) * steps / 2, covariance, ends[0])]
         return _Stage(looks, np.concatenate(attitudes), np.array(rewards))
 
     def _first_of_best_sequence(self, stages: list[_Stage], attitude: Array) -> int:

@@ -108,17 +108,14 @@ class Planner(FlightNode):
     optional_inputs = (topics.FORCE, topics.HEALTH)
     outputs = (topics.PLAN, topics.DECISIONS, topics.CANDIDATES)
 
-    def __init__(
-        self,
-        settings: PlannerSettings,
-        view_radius: float,
-        max_acceleration: float,
-        step: int,
-        budget: PropellantBudget | None = None,
-    ) -> None:
-        self._budget = budget
-        self._settings, self._radius, self._step = settings, view_radius, step
-        self._max_acceleration = _THRUST_SHARE * max_acceleration
+    def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
+        kg_h, mass_kg = settings.propellant_kg_h, onboard.spacecraft.mass_kg
+        self._budget = kg_h and PropellantBudget(
+            kg_h, mass_kg, onboard.actuators.specific_impulse_s
+        )
+        self._radius = settings.view_radius_m or required(onboard.range_m, "a range to view from")
+        self._settings: PlannerSettings = settings
+        self._step, self._max_acceleration = onboard.step, _THRUST_SHARE * onboard.max_acceleration
         self._views: Views | None = None
         self._target: Odometry | None = None
         self._gm: float | None = None
@@ -126,16 +123,6 @@ class Planner(FlightNode):
         self._last_thrust: Array = np.zeros(3)
         self._flying, self._lost = range(0), False
         self._shown: tuple[list[Array], ...] = ()
-
-    @classmethod
-    def of(cls, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> Self:
-        radius = settings.view_radius_m or required(onboard.range_m, "a range to view from")
-        kg_h, engine = (
-            settings.propellant_kg_h,
-            (onboard.spacecraft.mass_kg, onboard.actuators.specific_impulse_s),
-        )
-        budget = PropellantBudget(kg_h, *engine) if kg_h else None
-        return cls(settings, radius, onboard.max_acceleration, onboard.step, budget)
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         if self._budget:
@@ -160,10 +147,8 @@ class Planner(FlightNode):
         turning = Spin(target.pose.rotation, target.pose.rotation @ target.rate)
         spin = Spin(turning.at((estimate.stamp - target.stamp) / NANOSECONDS), turning.rate)
         keep_out = max(self._settings.keep_out_fraction * self._radius, _CLEARANCE * sphere.reach)
-        velocity = estimate.pose.rotation @ estimate.velocity
-        situation = Situation(
-            estimate.position, velocity, gm, self._max_acceleration, _TRACKING_MARGIN * keep_out
-        )
+        limits = self._max_acceleration, _TRACKING_MARGIN * keep_out
+        situation = Situation(estimate.position, estimate.orbit[3:], gm, *limits)
         kappa = self._kappa(estimate)
         if self._lost:
             self.counts["navigation lost: flew to safety"] += 1
@@ -237,7 +222,7 @@ class Planner(FlightNode):
             routes = (self._route(spin, pace, *pair) for pair in pairs)
             if within := list(islice((route for route in routes if excess(route) <= 0), count)):
                 return within
-        self.counts["no leg within the propellant allowance"] += 1
+        self.counts["no leg within the propellant budget"] += 1
         return sorted((self._route(spin, _PACES[-1], *pair) for pair in pairs), key=excess)[:count]
 
     def _route(self, spin: Spin, pace: float, goal: int, guide: Array) -> Route:

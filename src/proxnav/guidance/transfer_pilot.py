@@ -54,10 +54,8 @@ class TransferPilot(FlightNode):
 
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
         self._settings, self._flight, self._step_s = settings, onboard.flight, onboard.step_s
-        self._mass, self._usable = (
-            onboard.spacecraft.mass_kg,
-            onboard.spacecraft.propellant_fraction,
-        )
+        self._mass = onboard.spacecraft.mass_kg
+        self._usable = onboard.spacecraft.propellant_fraction
         self._specific_impulse = onboard.actuators.specific_impulse_s
         self._latest_s = (onboard.duration_s // self._step_s - 0.5) * self._step_s
         self._first: int | None = None
@@ -75,7 +73,7 @@ class TransferPilot(FlightNode):
         estimate = inbox.latest(topics.ESTIMATE)
         if estimate is None:
             return {}
-        state = np.concatenate([estimate.position, estimate.pose.rotation @ estimate.velocity])
+        state = estimate.orbit
         outbox: Outbox = {}
         if self._first is None:
             self._first, plan = estimate.stamp, self._plan(state)
@@ -94,10 +92,8 @@ class TransferPilot(FlightNode):
                 continue  # It was held until the next one came due.
             if burn_s < began and not self._due:
                 self._arrival = self._settings.target_at(self._flight, began)
-            state, time_s = (
-                self._flight.fly(state[None], time_s, burn_s, self._mass)[0],
-                max(burn_s, time_s),
-            )
+            state = self._flight.fly(state[None], time_s, burn_s, self._mass)[0]
+            time_s = max(burn_s, time_s)
             burn = self._aimed(state, time_s, *aim) if self._due else self._arrival[3:] - state[3:]
             state = state + np.concatenate([np.zeros(3), burn])
             self._mass = mass_after(self._mass, math.hypot(*burn), self._specific_impulse)

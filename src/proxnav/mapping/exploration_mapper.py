@@ -1,7 +1,7 @@
 """The mapper node of a spacecraft that chooses where to fly."""
 
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -58,20 +58,14 @@ class ExplorationMapper(Mapper):
         *(topics.SHAPE, topics.SHAPE_SUMMARY, topics.SITES, topics.SITE_GROUND),
     )
 
-    def __init__(
-        self, settings: ExplorationMapperSettings, view_radius_m: float, fov_rad: float
-    ) -> None:
-        super().__init__(settings)
-        self._settings = settings
-        self._sphere = ViewSphere(view_radius_m, fov_rad, settings.view_subdivisions)
+    def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
+        super().__init__(settings, onboard, random)
+        radius = getattr(onboard.nodes.get("planner"), "view_radius_m", None)
+        radius = radius or required(onboard.range_m, "a range to view from")
+        fov = math.radians(onboard.sensor("lidar", LidarSettings).fov_deg)
+        self._settings, self._sphere = settings, ViewSphere(radius, fov, settings.view_subdivisions)
         self._spin: Array | None = None
         self._gm: float | None = None
-
-    @classmethod
-    def of(cls, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> Self:
-        radius = getattr(onboard.nodes.get("planner"), "view_radius_m", None)
-        fov = math.radians(onboard.sensor("lidar", LidarSettings).fov_deg)
-        return cls(settings, radius or required(onboard.range_m, "a range to view from"), fov)
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         if target := inbox.latest(topics.TARGET):

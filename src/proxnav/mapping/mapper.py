@@ -1,6 +1,6 @@
 """The mapper node."""
 
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -30,15 +30,11 @@ class Mapper(FlightNode):
     inputs: ClassVar[tuple[AnyTopic, ...]] = (topics.LIDAR, topics.KEYFRAMES)
     outputs: ClassVar[tuple[AnyTopic, ...]] = (topics.MAP,)
 
-    def __init__(self, settings: MapperSettings) -> None:
+    def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
         self._resolution_m = settings.resolution_m
         self._feed = KeyframeFeed()
         self._grown, self._quiet_steps = False, _STEPS_BETWEEN_MAPS
         self._clear()
-
-    @classmethod
-    def of(cls, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> Self:
-        return cls(settings)
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         if self._feed.read(inbox):

@@ -45,6 +45,11 @@ class Odometry(Message):
     def pose(self) -> Pose:
         return Pose.from_xyzw(self.position, self.attitude_xyzw)
 
+    @property
+    def orbit(self) -> Array:
+        """The position and the velocity, both in the axes of `frame`."""
+        return np.append(self.position, self.pose.rotation @ self.velocity)
+
 
 @dataclass(frozen=True, eq=False)
 class PoseReading(Message):

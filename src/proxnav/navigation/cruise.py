@@ -106,7 +106,7 @@ class CruiseEstimator(AttitudeAided):
         self._correct()
         orbit, covariance = self._filter.belief.mean["orbit"], self._filter.belief.covariance
         return {
-            topics.ESTIMATE: self.attitudes.odometry(stamp, orbit, covariance),
+            topics.ESTIMATE: self.attitudes.at(stamp).odometry(stamp, orbit, covariance),
             topics.ORBIT_COVARIANCE: Table.from_rows(stamp, "world", "x y z vx vy vz", covariance),
         }
 

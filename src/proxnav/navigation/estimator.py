@@ -184,9 +184,7 @@ class Estimator(FlightNode):
             topics.HEALTH: self.health.report(stamp),
         }
         if len(self.health.sensors) != self.__named:
-            self.__named, names = (
-                len(self.health.sensors),
-                sensors_table(stamp, self.health.sensors),
-            )
+            self.__named = len(self.health.sensors)
+            names = sensors_table(stamp, self.health.sensors)
             outbox |= {topics.SENSORS: names} if names else {}
         return outbox

@@ -6,14 +6,7 @@ import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.component import AnyTopic
-from proxnav.messages import (
-    Attitude,
-    Imu,
-    Message,
-    PoseReading,
-    Table,
-    Vector,
-)
+from proxnav.messages import Attitude, Imu, Message, PoseReading, Table, Vector
 
 _LARGEST_READING = 1e3
 """In SI units. No rate, specific force or torque that a spacecraft meets comes near it."""

@@ -101,7 +101,7 @@ class StationKeepingEstimator(AttitudeAided):
         orbit, still = self._belief.only("position", "velocity"), np.zeros(3)
         motion = np.concatenate(list(orbit.mean.blocks().values()))
         return {
-            topics.ESTIMATE: self.attitudes.odometry(stamp, motion, orbit.covariance),
+            topics.ESTIMATE: self.attitudes.at(stamp).odometry(stamp, motion, orbit.covariance),
             topics.TARGET: Odometry(stamp, "world", "target", still, np.eye(4)[3], still, still),
             topics.GRAVITY: Table.of(stamp, "", gm=0.0, sigma=0.0),
         }

@@ -75,11 +75,9 @@ def _fly(states: Array, bodies: Array, gms: Array, push: Array, h: float) -> Arr
                 for i in range(3):
                     slope[i], slope[3 + i] = stage[3 + i], common[t, i]
                 for b in range(len(gms)):
-                    dx, dy, dz = (
-                        bodies[t, b, 0] - stage[0],
-                        bodies[t, b, 1] - stage[1],
-                        bodies[t, b, 2] - stage[2],
-                    )
+                    dx = bodies[t, b, 0] - stage[0]
+                    dy = bodies[t, b, 1] - stage[1]
+                    dz = bodies[t, b, 2] - stage[2]
                     square = dx * dx + dy * dy + dz * dz
                     pull = gms[b] / (square * math.sqrt(square))
                     slope[3] += pull * dx

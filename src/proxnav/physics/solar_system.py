@@ -82,10 +82,8 @@ class Ephemeris:
 @lru_cache(maxsize=8)
 def _states(epoch_days: float, start_s: float, end_s: float, count: int) -> Array:
     days = epoch_days + (start_s + np.arange(count) * (end_s - start_s) / max(count - 1, 1)) / DAY_S
-    found, states = (
-        erfa.ufunc.plan94(erfa.DJ00, days[:, None], np.arange(1, 9, dtype=np.int32))[0],
-        np.zeros((count, 9, 6)),
-    )
+    found = erfa.ufunc.plan94(erfa.DJ00, days[:, None], np.arange(1, 9, dtype=np.int32))[0]
+    states = np.zeros((count, 9, 6))
     states[:, 1:, :3] = AU_M * found["p"] @ _EQUATOR_FROM_ECLIPTIC
     states[:, 1:, 3:] = AU_M / DAY_S * found["v"] @ _EQUATOR_FROM_ECLIPTIC
     return states

@@ -52,10 +52,8 @@ def propagate_motion(
     """
     cases = len(motion["rate"])
     parts = [motion["attitude"].reshape(cases, 9), motion["rate"], motion["position"]]
-    starts, inertias = (
-        np.concatenate([*parts, motion["velocity"]], axis=1),
-        inertia.reshape(-1, 3, 3),
-    )
+    starts = np.concatenate([*parts, motion["velocity"]], axis=1)
+    inertias = inertia.reshape(-1, 3, 3)
     # Samples of a larger state often differ from the first in nothing that moves.
     differs = (starts != starts[0]).any(axis=1) | (inertias != inertias[0]).any(axis=(1, 2))
     differs[0] = True
@@ -94,28 +92,21 @@ def on_ellipse(eccentricity: float, mean_anomaly: float) -> tuple[float, float]:
 
 @kernel
 def _propagate(
-    starts: Array,
-    inertias: Array,
-    elements: tuple[float, float, float, float],
-    times: Array,
+    starts: Array, inertias: Array, elements: tuple[float, float, float, float], times: Array
 ) -> Array:
     """Runge-Kutta steps, the same for every case, so that cases can be differenced."""
     y, path = starts.copy(), np.empty((len(starts), len(times) - 1, 18))
-    inverses, slope, stage, total = (
-        np.empty_like(inertias),
-        np.empty(18),
-        np.empty(18),
-        np.empty(18),
-    )
+    inverses = np.empty_like(inertias)
+    slope = np.empty(18)
+    stage = np.empty(18)
+    total = np.empty(18)
     for n in range(len(inertias)):
         _invert(inertias[n], inverses[n])
     gm, axis, eccentricity, _ = elements
     orbit_rate = 2.0 * math.sqrt(gm / (axis * (1.0 - eccentricity)) ** 3)
     for t in range(len(times) - 1):
-        span, rate = (
-            times[t + 1] - times[t],
-            math.sqrt(y[0, 9] ** 2 + y[0, 10] ** 2 + y[0, 11] ** 2),
-        )
+        span = times[t + 1] - times[t]
+        rate = math.sqrt(y[0, 9] ** 2 + y[0, 10] ** 2 + y[0, 11] ** 2)
         steps = 1 + int(min(abs(span) * (rate + orbit_rate) / LARGEST_TURN_RAD, MOST_STEPS))
         h = span / steps
         for step in range(steps):
@@ -141,12 +132,7 @@ def _propagate(
 
 @kernel
 def _slope(
-    y: Array,
-    inertia: Array,
-    inverse: Array,
-    gm: float,
-    place: tuple[float, float],
-    out: Array,
+    y: Array, inertia: Array, inverse: Array, gm: float, place: tuple[float, float], out: Array
 ) -> None:
     (px, py), (wx, wy, wz) = place, (y[9], y[10], y[11])
     for row in range(0, 9, 3):

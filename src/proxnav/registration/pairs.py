@@ -88,11 +88,9 @@ def _jacobian(table: Array, normal: int, start: int, n: int, out: Array) -> None
     for i in range(3):
         j, k = (i + 1) % 3, (i + 2) % 3
         arm_j, arm_k = table[ARM + j, start:], table[ARM + k, start:]
-        n_i, n_j, n_k = (
-            table[normal + i, start:],
-            table[normal + j, start:],
-            table[normal + k, start:],
-        )
+        n_i = table[normal + i, start:]
+        n_j = table[normal + j, start:]
+        n_k = table[normal + k, start:]
         for p in range(n):
             out[i, p] = n_i[p]
         for p in range(n):

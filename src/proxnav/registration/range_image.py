@@ -53,10 +53,8 @@ class RangeImage:
     def pair(self, other: "RangeImage", other_from_own: Pose, pivot: Array, stride: int) -> Pairs:
         """Pair every `stride`-th point with the other surface, along the other sensor's rays."""
         chosen = self._sound[::stride].astype(np.uint32)
-        table, patches = (
-            np.empty((ROWS, len(chosen)), np.float32),
-            np.empty((2, len(chosen)), np.int32),
-        )
+        table = np.empty((ROWS, len(chosen)), np.float32)
+        patches = np.empty((2, len(chosen)), np.int32)
         count = _pair(
             chosen,
             (self._layers, self._patches, self._base),
@@ -120,11 +118,9 @@ def _fit(depth: Array, grid: Array, base: float, layers: Array) -> None:
     a, b, c, d, e, f, g, h, i = _around(layers[_KNOT], columns)
     smooth, cosines = layers[_DEPTH, first:], layers[_COSINE, first:]
     ray_y, ray_z = layers[_RAY_Y, first:], layers[_RAY_Z, first:]
-    n_x, n_y, n_z = (
-        layers[_NORMAL, first:],
-        layers[_NORMAL + 1, first:],
-        layers[_NORMAL + 2, first:],
-    )
+    n_x = layers[_NORMAL, first:]
+    n_y = layers[_NORMAL + 1, first:]
+    n_z = layers[_NORMAL + 2, first:]
     per_y, per_z = f32(-1 / (6 * grid[1])), f32(-1 / (6 * grid[3]))
     for p in range(inner):
         sides, corners = b[p] + d[p] + f[p] + h[p], a[p] + c[p] + g[p] + i[p]
@@ -210,17 +206,13 @@ def _pair(
         patches[0, k], patches[1, k] = own_patches[p], other_patches[q]
     for axis, along in enumerate((x, y, z)):
         centre, m_x, m_y, m_z = pivot[axis], m[0, axis], m[1, axis], m[2, axis]
-        arm, normal, other_normal = (
-            table[ARM + axis],
-            table[NORMAL + axis],
-            table[OTHER_NORMAL + axis],
-        )
-        own_normal, n_x, n_y, n_z = (
-            mine[_NORMAL + axis],
-            theirs[_NORMAL],
-            theirs[_NORMAL + 1],
-            theirs[_NORMAL + 2],
-        )
+        arm = table[ARM + axis]
+        normal = table[NORMAL + axis]
+        other_normal = table[OTHER_NORMAL + axis]
+        own_normal = mine[_NORMAL + axis]
+        n_x = theirs[_NORMAL]
+        n_y = theirs[_NORMAL + 1]
+        n_z = theirs[_NORMAL + 2]
         for k in range(count):
             arm[k], normal[k] = along[kept[k]] - centre, own_normal[chosen[kept[k]]]
         for k in range(count):

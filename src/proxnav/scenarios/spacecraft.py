@@ -92,7 +92,7 @@ class SpacecraftScenario(Scenario):
     def prior(self) -> Prior:
         """Of the start and of the target."""
 
-    def told(self) -> dict[str, Any]:
+    def onboard_fields(self) -> dict[str, Any]:
         """The world's own fields of the onboard model."""
         return {}
 
@@ -179,8 +179,8 @@ class SpacecraftScenario(Scenario):
     def scaled(self, name: str, true: Array, sigma_fraction: float) -> tuple[Array, Array]:
         """Positive values with an error of this share, and their variances."""
         factors = 1 + sigma_fraction * self.errors(f"onboard.{name}", len(true))
-        told = true * factors.clip(min=_LEAST_FACTOR)
-        return told, (sigma_fraction * told) ** 2
+        values = true * factors.clip(min=_LEAST_FACTOR)
+        return values, (sigma_fraction * values) ** 2
 
     def onboard_model(self) -> OnboardModel:
         craft, prior = self.spacecraft, self.prior()
@@ -203,7 +203,7 @@ class SpacecraftScenario(Scenario):
             noise_scale=self.onboard.noise_scale,
             duration_s=self.duration_s,
             boresight=self.pointed.mounting.body_from_sensor,
-            **self.told(),
+            **self.onboard_fields(),
         )
 
     def wiring(self) -> list[Node]:

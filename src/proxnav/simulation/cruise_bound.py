@@ -30,24 +30,19 @@ class CruiseBound(Component):
         body = inbox.latest(topics.TRUTH)
         if body is None:
             return {}
-        truth = State(orbit=np.concatenate([body.position, body.pose.rotation @ body.velocity]))
+        truth = State(orbit=body.orbit)
         before, now = self._time_s, body.stamp / NANOSECONDS
 
         def dynamics(samples: Samples) -> Samples:
             return {"orbit": self._flight.fly(samples["orbit"], before, now, self._mass)}
 
         self._bound, self._time_s = self._bound or Bound(truth, self._first), now
-        self._bound.advance(
-            dynamics, white_acceleration(self._density * np.eye(3), now - before), truth
-        )
+        noise = white_acceleration(self._density * np.eye(3), now - before)
+        self._bound.advance(dynamics, noise, truth)
         tables = [(topic, table) for topic in LAYOUTS for table in inbox[topic] if len(table)]
-        if tables:
-            rows = np.concatenate(
-                [measurements_of(t, m.stacked(*LAYOUTS[t][1].split())) for t, m in tables]
-            )
+        if each := [measurements_of(t, m.stacked(*LAYOUTS[t][1].split())) for t, m in tables]:
+            rows = np.concatenate(each)
             noise = np.diag(rows[:, SIGMA] ** 2)
-            self._bound.inform(
-                lambda samples: self._sky.expected(samples["orbit"], now, rows), noise
-            )
+            self._bound.inform(lambda own: self._sky.expected(own["orbit"], now, rows), noise)
         sigmas = np.sqrt(self._bound.belief.covariance.diagonal())
         return {topics.TRUTH_BOUND: Table.from_rows(body.stamp, "world", "x y z vx vy vz", sigmas)}

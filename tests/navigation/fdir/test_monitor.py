@@ -7,7 +7,8 @@ import pytest
 
 from proxnav.health import Health, health_table, is_lost, states_of
 from proxnav.messages import Table, Vector, topics
-from proxnav.navigation.fdir.agreement import Agreement, is_gross, surprise
+from proxnav.navigation.fdir.agreement import Agreement, surprise
+from proxnav.navigation.fdir.gating import passes
 from proxnav.navigation.fdir.monitor import HealthMonitor
 from proxnav.navigation.fdir.thrust import ThrustCheck
 
@@ -18,7 +19,7 @@ def fly(sizes, reading=float):
     for now, nis in enumerate(sizes):
         table = Table.from_rows(now, "", "range", [] if nis is None else [[reading(now)]])
         if monitor.admits(topics.DETECTIONS, table, now) and nis is not None:
-            refused = monitor.guards("feature_sensor") and is_gross(nis, 3)
+            refused = monitor.guards("feature_sensor") and not passes(nis, 3)
             monitor.judge("feature_sensor", nis, 3, not refused)
         history.append(states_of(monitor.report(now)))
     return [s["feature_sensor"] for s in history], [s["navigation"] for s in history]

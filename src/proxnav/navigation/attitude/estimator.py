@@ -20,14 +20,14 @@ class AttitudeEstimator(AttitudeAided):
     def report(self, stamp: int) -> Outbox:
         orbit, time_s = required(self.onboard.orbit, "a known orbit"), self.time_s(stamp)
         motion = np.append(orbit.position(time_s), orbit.velocity(time_s))
-        return {topics.ESTIMATE: self.attitudes.odometry(stamp, motion, np.zeros((6, 6)))}
+        return {topics.ESTIMATE: self.attitudes.at(stamp).odometry(stamp, motion, np.zeros((6, 6)))}
 
 
 class AttitudeService(AttitudeEstimator):
     """Serves a controller at its sub-steps. The main estimator speaks for the sensors' health."""
 
     def report(self, stamp: int) -> Outbox:
-        odometry = self.attitudes.odometry(stamp, np.zeros(6), np.zeros((6, 6)))
+        odometry = self.attitudes.at(stamp).odometry(stamp, np.zeros(6), np.zeros((6, 6)))
         return {topics.ATTITUDE: replace(odometry, child_frame="")}
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:

@@ -28,6 +28,14 @@ class OwnAttitude(NamedTuple):
     rate: Array
     rate_covariance: Array
 
+    def odometry(self, stamp: int, orbit: Array, covariance: Array) -> Odometry:
+        """With a position and velocity in `world`, whose errors owe nothing to the attitude's."""
+        turn, (pose, twist) = self.rotation, np.zeros((2, 6, 6))
+        pose[:3, :3], pose[3:, 3:] = covariance[:3, :3], turn @ self.covariance @ turn.T
+        twist[:3, :3], twist[3:, 3:] = turn.T @ covariance[3:, 3:] @ turn, self.rate_covariance
+        motion = orbit[:3], so3.to_xyzw(turn), orbit[3:] @ turn, self.rate
+        return Odometry(stamp, "world", "base_link", *motion, pose, twist)
+
 
 class _Step(NamedTuple):
     state: AttitudeState
@@ -62,11 +70,8 @@ class AttitudeHistory:
         if nis is not None:
             estimator.note_verdict(sensor, nis, 3, verdict, logged=self.mekf.is_controlled)
         firm = _FIRM_SHARE * estimator.onboard.actuators.max_torque_n_m
-        if (
-            verdict is Verdict.DIVERGED
-            and state.torque is not None
-            and abs(state.torque).max() > firm
-        ):
+        pushed = state.torque is not None and abs(state.torque).max() > firm
+        if pushed and verdict is Verdict.DIVERGED:
             estimator.health.suspect_thrusters()
             self.mekf.suspect_torque()
 
@@ -76,15 +81,6 @@ class AttitudeHistory:
             state = self.mekf.propagate(state, stamp)
         mean, covariance = state.belief.mean, state.belief.covariance
         return OwnAttitude(mean["attitude"], covariance[:3, :3], mean["rate"], covariance[3:6, 3:6])
-
-    def odometry(self, stamp: int, orbit: Array, covariance: Array) -> Odometry:
-        """With a position and velocity in `world`, whose errors owe nothing to the attitude's."""
-        own, (pose, twist) = self.at(stamp), np.zeros((2, 6, 6))
-        turn = own.rotation
-        pose[:3, :3], pose[3:, 3:] = covariance[:3, :3], turn @ own.covariance @ turn.T
-        twist[:3, :3], twist[3:, 3:] = turn.T @ covariance[3:, 3:] @ turn, own.rate_covariance
-        motion = orbit[:3], so3.to_xyzw(turn), orbit[3:] @ turn, own.rate
-        return Odometry(stamp, "world", "base_link", *motion, pose, twist)
 
     def _restart(self, stamp: int) -> None:
         """The attitude was only taken to be held, so the first reading may be anything."""

@@ -13,15 +13,15 @@ from proxnav.health import Health
 
 _AGREES, _GROSS = 7.0, 30.0
 """Surprises: about 3σ and 8σ."""
-_ALLOWANCE, _MOST_SURPRISE, _ALARM = 4.0, 13.0, 17.0
+_SLACK, _MOST_SURPRISE, _ALARM = 4.0, 13.0, 17.0
 """Page's cumulative sum of the surprise beyond the first. No one reading can raise the alarm."""
 _LEAST_RECORD = 10
 """Until so many readings have agreed, a jump is as likely the filter's start as the sensor."""
 _RETURN_RUN, _PROBATION_RUN = 5, 20
-"""Readings in a row that must agree: after isolation, and after the estimate was in doubt."""
+"""Readings in a row that must agree: after isolation, and after the estimate was suspect."""
 _SETTLED_RUN = 2
 _RUNAWAY_RUN, _RUNAWAY_GROWTH = 4, 8.0
-"""A biased sensor's NIS falls as the filter coasts. One that keeps rising is the filter's fault."""
+"""A biased sensor's NIS falls while it is left out. A rising one is the filter's fault."""
 _LONGEST_HOLD = 60
 """Rejections in a row after which the sensor is all that there is to go by."""
 
@@ -29,10 +29,6 @@ _LONGEST_HOLD = 60
 def surprise(nis: float, dof: int) -> float:
     chance = float(chdtrc(dof, nis))
     return -math.log(chance) if chance > 0 else math.inf
-
-
-def is_gross(nis: float, dof: int) -> bool:
-    return nis > 2 * _GROSS and surprise(nis, dof) > _GROSS
 
 
 class Agreement:
@@ -66,7 +62,7 @@ class Agreement:
     def take(self, nis: float, dof: int, accepted: bool) -> None:
         size = surprise(nis, dof)
         agrees, jumped = accepted and size < _AGREES, self.guarded and size > _GROSS
-        self._sum = min(max(self._sum + min(size, _MOST_SURPRISE) - _ALLOWANCE, 0.0), 2 * _ALARM)
+        self._sum = min(max(self._sum + min(size, _MOST_SURPRISE) - _SLACK, 0.0), 2 * _ALARM)
         self._agreed, self._run = self._agreed + agrees, (self._run + 1) * agrees
         faded = self.state is Health.ISOLATED and self.rejections >= _RUNAWAY_RUN and not agrees
         self.rejections = 0 if accepted else self.rejections + 1

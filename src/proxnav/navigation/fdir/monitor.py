@@ -50,7 +50,7 @@ class HealthMonitor:
         self._thrusters_suspect_until: int | None = None
 
     def expect(self, needed: Iterable[AnyTopic]) -> None:
-        """These topics are silent if nothing ever comes. Others are watched once they speak."""
+        """These topics are silent if nothing ever comes. Others are monitored once they speak."""
         for topic in needed:
             if name := _sensor_of(topic):
                 self._delivery(name, topic)

@@ -19,11 +19,9 @@ class Belief:
     """The last entry is for none. A stranger may be like any class, so only its oddness counts."""
 
     def __init__(self, training_set: TrainingSet, network: Network, none: float) -> None:
-        self._training_set, self._network, self._none_odds = (
-            training_set,
-            network,
-            float(logit(none)),
-        )
+        self._training_set = training_set
+        self._network = network
+        self._none_odds = float(logit(none))
         self._log = np.zeros(len(training_set.features.words))
         self._last: tuple[Array, Array] | None = None
         self._strangeness: list[float] = []

@@ -1,8 +1,7 @@
 """The node that says what the target is, and where the next look would tell most."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -20,11 +19,7 @@ from proxnav.navigation.recognition import nbnn
 from proxnav.navigation.recognition.aspect import FEWEST_POINTS, Aspect, gist, on_target
 from proxnav.navigation.recognition.belief import Belief
 from proxnav.navigation.recognition.networks import Network
-from proxnav.navigation.recognition.training_set import (
-    LearningSettings,
-    TrainingSet,
-    training_set_of,
-)
+from proxnav.navigation.recognition.training_set import LearningSettings, training_set_of
 from proxnav.navigation.recognition.training_views import Optics
 from proxnav.onboard.model import OnboardModel, required
 from proxnav.onboard.node import FlightNode
@@ -60,32 +55,19 @@ class Recogniser(FlightNode):
     optional_inputs = (topics.IMAGE, topics.CAMERA_INFO, topics.MOUNTINGS)
     outputs = (topics.IDENTITY, topics.OUTLOOK)
 
-    def __init__(
-        self,
-        settings: RecogniserSettings,
-        training_set: TrainingSet,
-        optics: Optics,
-        reach: float,
-        extrinsics: Mapping[str, Pose],
-    ) -> None:
-        self._settings, self._optics, self._reach = settings, optics, reach
+    def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
+        lidar = onboard.sensor("lidar", LidarSettings)
+        camera = onboard.sensor("camera", CameraSettings).framing(lidar.pinhole.half_view)
+        catalogue = required(onboard.catalogue, "a catalogue")()
+        range_m = required(onboard.range_m, "a range to view from")
+        self._optics = Optics(lidar.pinhole, lidar.range_sigma_m, camera.pinhole, range_m)
+        training_set = training_set_of(catalogue, self._optics, settings.learning)
+        self._settings, self._reach = settings, catalogue.reach
         self._belief = Belief(training_set, settings.network, settings.none_prior)
-        self._extrinsics, self._sphere = Extrinsics(extrinsics), icosphere(2).vertices
-        self._measurements: list[Array] = []
+        self._extrinsics, self._sphere = Extrinsics(onboard.extrinsics), icosphere(2).vertices
+        self._sides: list[Array] = []
         self._camera: CameraInfo | None = None
         self._looked: int | None = None
-
-    @classmethod
-    def of(cls, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> Self:
-        lidar, catalogue = (
-            onboard.sensor("lidar", LidarSettings),
-            required(onboard.catalogue, "a catalogue")(),
-        )
-        camera = onboard.sensor("camera", CameraSettings).framing(lidar.pinhole.half_view)
-        range_m = required(onboard.range_m, "a range to view from")
-        optics = Optics(lidar.pinhole, lidar.range_sigma_m, camera.pinhole, range_m)
-        training_set = training_set_of(catalogue, optics, settings.learning)
-        return cls(settings, training_set, optics, catalogue.reach, onboard.extrinsics)
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         self._extrinsics.learn(inbox[topics.MOUNTINGS])
@@ -95,7 +77,7 @@ class Recogniser(FlightNode):
         due = self._looked is None or not 0 <= stamp - self._looked < pause
         identity, outlook = np.empty((0, 3)), np.empty((0, 4))
         if due and not self._sure and self._look(cloud, estimate, inbox.latest(topics.IMAGE)):
-            self._looked, belief, views = stamp, self._belief.probabilities, len(self._measurements)
+            self._looked, belief, views = stamp, self._belief.probabilities, len(self._sides)
             classes = [*range(len(belief) - 1), -1]
             identity = np.column_stack([classes, belief, np.full(len(belief), views)])
             if not self._sure:
@@ -107,9 +89,7 @@ class Recogniser(FlightNode):
 
     @property
     def _sure(self) -> bool:
-        return bool(
-            self._measurements and self._belief.probabilities.max() >= self._settings.confidence
-        )
+        return bool(self._sides and self._belief.probabilities.max() >= self._settings.confidence)
 
     def _look(self, cloud: Cloud | None, estimate: Odometry | None, image: Image | None) -> bool:
         """Returns whether there was anything to go by, new or not."""
@@ -124,10 +104,10 @@ class Recogniser(FlightNode):
             return False
         aspect, lidar = Aspect.of(points), self._extrinsics.body_from(cloud.frame, "lidar")
         axes = so3.from_xyzw(estimate.attitude_xyzw) @ lidar.rotation @ aspect.axes
-        if any(sight @ axes[:, 0] > math.cos(_SAME_SIDE_RAD) for sight in self._measurements):
+        if any(sight @ axes[:, 0] > math.cos(_SAME_SIDE_RAD) for sight in self._sides):
             self.counts["a side that was seen before"] += 1
             return True
-        self._measurements.append(axes[:, 0])
+        self._sides.append(axes[:, 0])
         if self._settings.evidence != "camera":
             self._belief.scan(gist(points, aspect, self._optics.lidar.pitch, self._reach), axes)
         if self._settings.evidence != "lidar" and image and image.stamp == cloud.stamp:

@@ -122,19 +122,16 @@ class RfsEstimator(Estimator):
         pose = block_diag(np.eye(3), attitude) @ np.eye(9)[[0, 1, 2, 6, 7, 8]]
         sweep = np.hstack([-so3.hat(pace), so3.hat(place), zero]) / (place @ place)
         twist = np.vstack([np.hstack([so3.hat(spin), np.eye(3), zero]), sweep])
-        twist, turn = block_diag(own.T, own.T) @ twist, to_world[:3, :3]
+        twist, turn = block_diag(own.T, own.T) @ twist, so3.to_xyzw(to_world[:3, :3])
         velocity = world.mean["velocity"] @ attitude
         motion = world.mean["position"], so3.to_xyzw(attitude), velocity, rate
         self._points, covariances = self._slam.features(belief)
         self._sigmas = sigmas = np.sqrt(covariances.trace(axis1=1, axis2=2))
         rows = np.column_stack([np.full(len(sigmas), -1), self._points, sigmas])
+        spreads, still = (world.project(pose), belief.project(twist)), np.zeros(3)
         return {
-            topics.ESTIMATE: Odometry(
-                stamp, "world", "base_link", *motion, world.project(pose), belief.project(twist)
-            ),
-            topics.TARGET: Odometry(
-                stamp, "world", "target", zero[0], so3.to_xyzw(turn), zero[0], spin
-            ),
+            topics.ESTIMATE: Odometry(stamp, "world", "base_link", *motion, *spreads),
+            topics.TARGET: Odometry(stamp, "world", "target", still, turn, still, spin),
             topics.POINTS: Table.from_rows(stamp, "target", "id x y z sigma", rows),
         }
 

@@ -50,10 +50,8 @@ class FrontEnd(FlightNode):
         cloud = inbox.latest(topics.LIDAR)
         if cloud is None:
             return {}
-        names = "u v range sigma_px sigma_range lean"
-        return {
-            topics.DETECTIONS: Table.from_rows(cloud.stamp, cloud.frame, names, self._find(cloud))
-        }
+        names, rows = "u v range sigma_px sigma_range lean", self._find(cloud)
+        return {topics.DETECTIONS: Table.from_rows(cloud.stamp, cloud.frame, names, rows)}
 
     def _find(self, cloud: Cloud) -> np.ndarray:
         points = cloud.points[cloud.points[:, 0] > 0].astype(float)
@@ -71,11 +69,8 @@ class FrontEnd(FlightNode):
         pixels = self._pinhole.project(found)
         inside = (np.abs(pixels - self._pinhole.middle) < self._pinhole.middle - margin).all(axis=1)
         share, lean = _CORNER_ERRORS if corners.any() else _HILL_ERRORS
-        sigma, lean = (
-            math.hypot(share * self._scale, footprint / 3, self._range_sigma),
-            lean * self._scale,
-        )
+        sigma = math.hypot(share * self._scale, footprint / 3, self._range_sigma)
+        lean = lean * self._scale
         sigmas = np.tile([sigma / footprint, sigma, lean], (len(found), 1))
-        return np.column_stack([pixels, np.linalg.norm(found, axis=1), sigmas])[inside][
-            : self._most
-        ]
+        rows = np.column_stack([pixels, np.linalg.norm(found, axis=1), sigmas])
+        return rows[inside][: self._most]

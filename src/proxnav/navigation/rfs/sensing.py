@@ -107,10 +107,8 @@ def _view(
         for a in range(3):
             for b in range(3):
                 seen[b] += axes[a, b] * (body[a] - place[a])
-        distance, scale = (
-            math.sqrt(seen[0] ** 2 + seen[1] ** 2 + seen[2] ** 2),
-            1 / (pitch * seen[0]),
-        )
+        distance = math.sqrt(seen[0] ** 2 + seen[1] ** 2 + seen[2] ** 2)
+        scale = 1 / (pitch * seen[0])
         u, v = seen[1] * scale, seen[2] * scale
         if not (seen[0] > 0 and abs(u) < middle[0] + 2 and abs(v) < middle[1] + 2):
             continue

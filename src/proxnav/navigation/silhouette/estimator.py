@@ -141,7 +141,9 @@ class SilhouetteEstimator(AttitudeAided):
         self._tracker.advance((stamp - self._first) / NANOSECONDS)
         orbit = self._tracker.belief.only("orbit")
         outbox: Outbox = {
-            topics.ESTIMATE: self.attitudes.odometry(stamp, orbit.mean["orbit"], orbit.covariance),
+            topics.ESTIMATE: self.attitudes.at(stamp).odometry(
+                stamp, orbit.mean["orbit"], orbit.covariance
+            ),
             topics.TARGET: reports.target(stamp, self._tracker, self._reference),
         }
         # To follow the target, it turns with its line of sight, whose rate changes about as fast.

@@ -21,10 +21,8 @@ from proxnav.navigation.silhouette.tracker import Tracker
 
 def target(stamp: int, tracker: Tracker, reference: Reference) -> Odometry:
     block, covariance = tracker.belief.mean["spin"], tracker.belief.marginal("spin")
-    spin, (turning, spinning) = (
-        reference.spin_of(block),
-        reference.spin_partials(block, tracker.time_s),
-    )
+    spin = reference.spin_of(block)
+    (turning, spinning) = reference.spin_partials(block, tracker.time_s)
     turn, still, (pose, twist) = spin.at(tracker.time_s), np.zeros(3), np.zeros((2, 6, 6))
     pose[3:, 3:] = turning @ covariance @ turning.T
     twist[3:, 3:] = turn.T @ spinning @ covariance @ spinning.T @ turn

@@ -42,10 +42,8 @@ class SlamEstimator(Estimator):
         self._timeline, self._moment = Timeline((stamp, -1), self._fusion.start), self._fusion.start
         self._slam = Slam(self.settings, onboard.noise_scale, self.counts)
         limits = onboard.max_acceleration, onboard.actuators.sigma_fraction
-        self._thrust, self._trail = (
-            ThrustCheck(onboard.spacecraft.mass_kg, *limits),
-            reports.Trail(),
-        )
+        self._thrust = ThrustCheck(onboard.spacecraft.mass_kg, *limits)
+        self._trail = reports.Trail()
         self._next_report, self._scanned, self._published_revision = stamp, False, 0
 
     def is_in_time(self, topic: AnyTopic, message: Message) -> bool:

@@ -49,11 +49,11 @@ class Keyframes:
 
     def distances(self, scan: Scan, target_from_sensor: Pose) -> Array:
         """How far a view is from each keyframe's, where 1 calls for a new keyframe."""
-        centres, measurements = self._views[:, 0], self._views[:, 1]
+        centres, sight_lines = self._views[:, 0], self._views[:, 1]
         sight, reach = target_from_sensor.rotation @ scan.centre, math.hypot(*scan.centre)
-        reaches = np.linalg.norm(measurements, axis=1)
+        reaches = np.linalg.norm(sight_lines, axis=1)
         shift = np.linalg.norm(centres - target_from_sensor.apply(scan.centre), axis=1)
-        turn = np.arccos((measurements @ sight / (reaches * reach)).clip(-1, 1))
+        turn = np.arccos((sight_lines @ sight / (reaches * reach)).clip(-1, 1))
         return np.sqrt(
             (shift / (self._shift * np.maximum(self._radii, scan.radius))) ** 2
             + (turn / self._turn) ** 2

@@ -20,33 +20,17 @@ def spacecraft_odometry(moment: Moment) -> Odometry:
     twist = np.zeros((6, 6))
     twist[:3, :3] = attitude.T @ belief.marginal("velocity") @ attitude
     twist[3:, 3:] = moment.turning.belief.marginal("rate")
-    return Odometry(
-        moment.stamp,
-        "world",
-        "base_link",
-        state["position"],
-        so3.to_xyzw(attitude),
-        state["velocity"] @ attitude,
-        moment.turning.belief.mean["rate"],
-        belief.project(pose),
-        twist,
-    )
+    motion = state["position"], so3.to_xyzw(attitude), state["velocity"] @ attitude, moment.rate
+    return Odometry(moment.stamp, "world", "base_link", *motion, belief.project(pose), twist)
 
 
 def target_odometry(moment: Moment) -> Odometry:
     belief, state = moment.navigation, moment.navigation.mean
     attitude, still = state["target"], np.zeros(3)
-    return Odometry(
-        moment.stamp,
-        "world",
-        "target",
-        still,
-        so3.to_xyzw(attitude),
-        still,
-        state["spin"] @ attitude,
-        belief.project(state.columns(target=np.vstack([_O, attitude]))),
-        belief.project(state.columns(spin=np.vstack([_O, attitude.T]))),
-    )
+    pose = belief.project(state.columns(target=np.vstack([_O, attitude])))
+    twist = belief.project(state.columns(spin=np.vstack([_O, attitude.T])))
+    motion = still, so3.to_xyzw(attitude), still, state["spin"] @ attitude
+    return Odometry(moment.stamp, "world", "target", *motion, pose, twist)
 
 
 def gravity_table(moment: Moment) -> Table:
@@ -68,13 +52,8 @@ def keyframe_table(stamp: int, slam: Slam | None) -> Table:
 
 def edge_table(stamp: int, slam: Slam) -> Table:
     edges = slam.graph.edges if len(slam.keyframes) else []
-    return Table.of(
-        stamp,
-        "target",
-        start=[edge.start for edge in edges],
-        end=[edge.end for edge in edges],
-        kind=[topics.EDGE_KINDS.index(edge.kind) for edge in edges],
-    )
+    rows = [(edge.start, edge.end, topics.EDGE_KINDS.index(edge.kind)) for edge in edges]
+    return Table.from_rows(stamp, "target", "start end kind", rows)
 
 
 class Trail:

@@ -85,11 +85,9 @@ class Initialisation:
         solution, self._due = self._solve(float(frame.time_s[0])), round(self._due * _GROWTH)
         patient = not self.solved or (vague and self._stride < _LONGEST_STRIDE)
         if patient and self._due > (_LAST_FRAME if self.solved else _PATIENCE_FRAMES):
-            self._frames, self._stride, self._due = (
-                self._frames[::2],
-                2 * self._stride,
-                self._due // 2,
-            )
+            self._frames = self._frames[::2]
+            self._stride = 2 * self._stride
+            self._due = self._due // 2
         return solution
 
     def _solve(self, now_s: float) -> Solution | None:

@@ -1,5 +1,7 @@
 """A belief about a tumbling target, as messages."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from proxnav.arrays import Array
@@ -22,28 +24,18 @@ UNKNOWN_SIGMA_M = 1e6
 
 def outbox(stamp: int, now: Gaussian, ahead: Gaussian, own: OwnAttitude, motion: Motion) -> Outbox:
     return {
-        topics.ESTIMATE: chaser_odometry(stamp, "base_link", now, own),
+        topics.ESTIMATE: _chaser(stamp, now, own),
         topics.TARGET: target_odometry(stamp, "target", now),
-        topics.PREDICTED: chaser_odometry(stamp, "predicted/base_link", ahead, own),
+        topics.PREDICTED: replace(_chaser(stamp, ahead, own), child_frame="predicted/base_link"),
         topics.PREDICTED_TARGET: target_odometry(stamp, "predicted/target", ahead),
         topics.MASS_CENTRE: _mass_centre_table(stamp, now),
         topics.INERTIA: _inertia_table(stamp, now, motion),
     }
 
 
-def chaser_odometry(stamp: int, frame: str, belief: Gaussian, own: OwnAttitude) -> Odometry:
-    state, turn = belief.mean, own.rotation
-    return Odometry(
-        stamp,
-        "world",
-        frame,
-        state["position"],
-        so3.to_xyzw(turn),
-        state["velocity"] @ turn,
-        own.rate,
-        _blocks(belief.marginal("position"), turn @ own.covariance @ turn.T),
-        _blocks(turn.T @ belief.marginal("velocity") @ turn, own.rate_covariance),
-    )
+def _chaser(stamp: int, belief: Gaussian, own: OwnAttitude) -> Odometry:
+    orbit = belief.only("position", "velocity")
+    return own.odometry(stamp, np.append(*orbit.mean.blocks().values()), orbit.covariance)
 
 
 def target_odometry(stamp: int, frame: str, belief: Gaussian) -> Odometry:
@@ -58,16 +50,8 @@ def target_odometry(stamp: int, frame: str, belief: Gaussian) -> Odometry:
         jacobian[:3, at["mass_centre"]] = -attitude
         jacobian[6:9, at["mass_centre"]] = -so3.hat(rate)
     covariance = belief.project(jacobian)
-    pose = -attitude @ centre, so3.to_xyzw(attitude)
-    return Odometry(
-        stamp, "world", frame, *pose, lever @ rate, rate, covariance[:6, :6], covariance[6:, 6:]
-    )
-
-
-def _blocks(first: Array, second: Array) -> Array:
-    matrix = np.zeros((6, 6))
-    matrix[:3, :3], matrix[3:, 3:] = first, second
-    return matrix
+    motion = -attitude @ centre, so3.to_xyzw(attitude), lever @ rate, rate
+    return Odometry(stamp, "world", frame, *motion, covariance[:6, :6], covariance[6:, 6:])
 
 
 def _mass_centre_table(stamp: int, belief: Gaussian) -> Table:

@@ -70,10 +70,8 @@ class ShapeEstimator(TumblingEstimator):
         return super().report(stamp) | {topics.POINTS: points}
 
     def _features(self, table: Table) -> list[Measurements]:
-        rows, pinhole = (
-            readings(table, "id u v", topics.FEATURES, self.counts),
-            self._pinhole,
-        )
+        rows = readings(table, "id u v", topics.FEATURES, self.counts)
+        pinhole = self._pinhole
         rows = rows[rows[:, 0] >= 0]
         ids, firsts = np.unique(rows[:, 0].astype(int), return_index=True)
         if not len(ids):

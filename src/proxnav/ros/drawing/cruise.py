@@ -12,6 +12,7 @@ from proxnav.ros.drawing import Drawing, History, markers
 from proxnav.scenarios.worlds.cruise import CruiseWorld
 
 FRAME, SCALE = "world", 10.0 / AU_M
+_PENS = {"sun_sensor": "#f0e44280", "planet_sensor": "#009e7380"}
 
 
 def _bodies(scenario: CruiseWorld, history: History) -> list[Any]:
@@ -38,19 +39,13 @@ def _spacecraft(scenario: CruiseWorld, history: History) -> list[Any]:
     estimate, mountings = history[topics.ESTIMATE][-1], scenario.extrinsics()
     place, spread = SCALE * estimate.position, 9 * estimate.pose_covariance[:3, :3]
     longest = math.sqrt(np.linalg.eigvalsh(spread)[-1])
+    size = f"3 sigma: {longest / 1e3:.3g} km"
     drawn = [
         markers.ellipsoid("ellipsoid", FRAME, place, spread / longest**2, "#cc79a7aa"),
-        markers.label(
-            "size",
-            FRAME,
-            place + 1.6 * np.eye(3)[2],
-            f"3 sigma: {longest / 1e3:.3g} km",
-            "#cc79a7",
-            0.6,
-        ),
+        markers.label("size", FRAME, place + 1.6 * np.eye(3)[2], size, "#cc79a7", 0.6),
     ]
-    for name, colour in (("sun_sensor", "#f0e44280"), ("planet_sensor", "#009e7380")):
-        sight = estimate.pose.rotation @ mountings[name].rotation[:, 0]
+    for name in sorted(_PENS.keys() & mountings.keys()):
+        sight, colour = estimate.pose.rotation @ mountings[name].rotation[:, 0], _PENS[name]
         drawn.append(markers.line(name, FRAME, np.array([place, place + 10 * sight]), colour, 0.05))
     return drawn
 

@@ -9,25 +9,24 @@ from proxnav.geometry.pose import Pose
 from proxnav.hardware.sensor import ImagerSettings
 from proxnav.hardware.target_sensors import CameraSettings
 from proxnav.messages import Odometry, topics
-from proxnav.messages.topics import Topic
 from proxnav.ros.drawing import Drawing, History, markers
 
 _ESTIMATED, _TRUE = (topics.ESTIMATE, topics.TARGET), (topics.TRUTH, topics.TRUTH_TARGET)
 
 
 def drawings(frame: str, unit_of: Callable[[Any], float]) -> tuple[Drawing, ...]:
-    """Both paths, the spacecraft with the view of a sensor, and its covariance.
+    """The true target, both paths, the spacecraft with the view of a sensor, and its covariance.
 
     `unit_of` gives a scenario's length that is just visible when the whole flight is in view.
     """
 
-    def path(
-        pair: tuple[Topic[Odometry], ...],
-        colour: str,
-        width: float,
-        scenario: Any,
-        history: History,
-    ) -> list[Any]:
+    def body(scenario: Any, history: History) -> list[Any]:
+        pose = history[topics.TRUTH_TARGET][-1].pose if frame == "world" else None
+        return [
+            markers.surface("body", frame, scenario.world().target.body.mesh, markers.BODY, pose)
+        ]
+
+    def path(pair: Any, colour: str, width: float, scenario: Any, history: History) -> list[Any]:
         flight, turning = (Track.of(history[topic]) for topic in pair)
         points = flight.position if frame == "world" else flight.seen_from(turning)
         line = markers.line("path", frame, points, colour, width * unit_of(scenario))
@@ -47,6 +46,7 @@ def drawings(frame: str, unit_of: Callable[[Any], float]) -> tuple[Drawing, ...]
         return markers.uncertainty(frame, centre, spread, unit_of(scenario))
 
     return (
+        Drawing("body", (topics.TRUTH_TARGET,), body, still=frame == "target"),
         Drawing("true_path", _TRUE, partial(path, _TRUE, markers.TRUTH, 3.0)),
         Drawing("estimated_path", _ESTIMATED, partial(path, _ESTIMATED, markers.ESTIMATE, 1.5)),
         Drawing("spacecraft", _ESTIMATED, spacecraft),

@@ -16,11 +16,6 @@ def _unit(scenario: CatalogueWorld) -> float:
     return scenario.range_m / 250.0
 
 
-def _body(scenario: CatalogueWorld, history: History) -> list[Any]:
-    pose = history[topics.TRUTH_TARGET][-1].pose
-    return [markers.surface("body", FRAME, scenario.mesh, markers.BODY, pose)]
-
-
 def _outlook(scenario: CatalogueWorld, history: History) -> list[Any]:
     table = history[topics.OUTLOOK][-1]
     points, bits = scenario.range_m * table.stacked(*"xyz"), table.columns["information"]
@@ -36,7 +31,6 @@ def _answer(scenario: CatalogueWorld, history: History) -> list[Any]:
 
 
 DRAWINGS = (
-    Drawing("body", (topics.TRUTH_TARGET,), _body),
     Drawing("outlook", (topics.OUTLOOK,), _outlook),
     Drawing("answer", (topics.IDENTITY,), _answer),
     *flight.drawings(FRAME, _unit),

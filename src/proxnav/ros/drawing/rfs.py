@@ -15,10 +15,6 @@ def _unit(scenario: LvlhWorld) -> float:
     return math.hypot(*scenario.spacecraft.position_m) / 250.0
 
 
-def _body(scenario: LvlhWorld, _: History) -> list[Any]:
-    return [markers.surface("body", FRAME, scenario.mesh, markers.BODY)]
-
-
 def _points(scenario: LvlhWorld, history: History) -> list[Any]:
     points = history[topics.POINTS][-1].stacked(*"xyz")
     return [markers.dots("map", FRAME, points, "#e69f00", 4.0 * _unit(scenario))]
@@ -35,7 +31,6 @@ def _readings(scenario: LvlhWorld, history: History) -> list[Any]:
 
 
 DRAWINGS = (
-    Drawing("body", (topics.TRUTH_TARGET,), _body, still=True),
     Drawing("points", (topics.POINTS,), _points),
     Drawing("readings", (topics.DETECTIONS, topics.ESTIMATE, topics.TARGET), _readings),
     *flight.drawings(FRAME, _unit),

@@ -16,10 +16,6 @@ def _unit(scenario: FlybyWorld) -> float:
     return scenario.range_m / 250.0
 
 
-def _body(scenario: FlybyWorld, _: History) -> list[Any]:
-    return [markers.surface("body", FRAME, scenario.body.mesh, markers.BODY)]
-
-
 def _shape(_: FlybyWorld, history: History) -> list[Any]:
     return [markers.surface("shape", FRAME, mesh_of(history[topics.RADII][-1]), "#56b4e980")]
 
@@ -35,7 +31,6 @@ def _limb(scenario: FlybyWorld, history: History) -> list[Any]:
 
 
 DRAWINGS = (
-    Drawing("body", (topics.TRUTH_TARGET,), _body, still=True),
     Drawing("shape", (topics.RADII,), _shape),
     Drawing("limb", (topics.LIMB, topics.ESTIMATE, topics.TARGET), _limb),
     *flight.drawings(FRAME, _unit),

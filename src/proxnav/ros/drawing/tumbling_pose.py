@@ -14,11 +14,6 @@ def unit_of(scenario: TumblingWorld) -> float:
     return max(math.hypot(*scenario.start().position), 1e-3) / 500.0
 
 
-def _body(scenario: TumblingWorld, history: History) -> list[Any]:
-    pose = history[topics.TRUTH_TARGET][-1].pose
-    return [markers.surface("body", FRAME, scenario.mesh, markers.BODY, pose)]
-
-
 def _axes(scenario: TumblingWorld, history: History) -> list[Any]:
     """The target's axes as estimated, and faintly as predicted."""
     now, ahead = (history[topic][-1].pose for topic in (topics.TARGET, topics.PREDICTED_TARGET))
@@ -30,7 +25,6 @@ def _axes(scenario: TumblingWorld, history: History) -> list[Any]:
 
 
 DRAWINGS = (
-    Drawing("body", (topics.TRUTH_TARGET,), _body),
     Drawing("axes", (topics.TARGET, topics.PREDICTED_TARGET), _axes),
     *flight.drawings(FRAME, unit_of),
 )

@@ -50,10 +50,8 @@ def _flights(
         workers = len(_ask(client.nthreads))
         cluster.watch(workers)
         while case and len(flying) < max(workers, 1):
-            values, span_s = (
-                plan.scenario_of(case).values(),
-                plan.scenarios[case.variant].duration_s,
-            )
+            values = plan.scenario_of(case).values()
+            span_s = plan.scenarios[case.variant].duration_s
             flying[_ask(client.submit, fly, delivery, values, span_s, pure=False)] = case
             case = next(waiting, None)
         with suppress(TimeoutError, CancelledError), client.as_current():

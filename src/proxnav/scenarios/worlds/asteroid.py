@@ -84,25 +84,21 @@ class AsteroidWorld(NearAsteroid):
         prior = self.drawn(prior, "position", "attitude", "velocity")
 
         across = so3.between(np.eye(3)[2], np.array(self.target.spin_axis))[:, :2]
-        tilt = so3.exp(
-            across @ self.errors("onboard.pole", 2) * math.radians(onboard.pole_sigma_deg)
-        )
-        tilt = tilt @ self.tilt(self.random("pole"), onboard.pole_error_deg)
+        turn = across @ self.errors("onboard.pole", 2) * math.radians(onboard.pole_sigma_deg)
+        tilt = so3.exp(turn) @ self.tilt(self.random("pole"), onboard.pole_error_deg)
         faster = np.array([1 + onboard.spin_rate_error_fraction])
-        rate = (
-            self.scaled("spin_rate", faster, onboard.spin_rate_sigma_fraction)[0] * tilt @ spin.rate
-        )
+        faster = self.scaled("spin_rate", faster, onboard.spin_rate_sigma_fraction)[0]
         pole_sigma = math.radians(math.hypot(onboard.pole_sigma_deg, onboard.pole_error_deg))
         rate_sigma = math.hypot(onboard.spin_rate_sigma_fraction, onboard.spin_rate_error_fraction)
-        prior = prior.with_spin(Spin(spin.attitude, rate), pole_sigma, rate_sigma)
-
-        true = np.array([self.target.gm_m3_s2])
-        gm, spread = self.scaled(
-            "gm", true * (1 + onboard.gm_error_fraction), onboard.gm_sigma_fraction
+        prior = prior.with_spin(
+            Spin(spin.attitude, faster * tilt @ spin.rate), pole_sigma, rate_sigma
         )
+
+        gm = np.array([self.target.gm_m3_s2]) * (1 + onboard.gm_error_fraction)
+        gm, spread = self.scaled("gm", gm, onboard.gm_sigma_fraction)
         return prior.with_block("gm", gm, spread + (onboard.gm_error_fraction * gm) ** 2)
 
-    def told(self) -> dict[str, Any]:
+    def onboard_fields(self) -> dict[str, Any]:
         return {"sun": self.sun_at(0.0), "range_m": math.hypot(*self.prior()["position"])}
 
     def check_world(self) -> None:

@@ -120,7 +120,7 @@ class CatalogueWorld(NearSatellite):
     def prior(self) -> Prior:
         return Prior()
 
-    def told(self) -> dict[str, Any]:
+    def onboard_fields(self) -> dict[str, Any]:
         return {"catalogue": lambda: self.catalogue, "range_m": self.range_m}
 
     def check_world(self) -> None:

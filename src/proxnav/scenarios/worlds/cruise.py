@@ -108,7 +108,7 @@ class CruiseWorld(SpacecraftScenario):
             prior = prior.with_block(name, getattr(start, name), variance)
         return self.drawn(prior, *variances)
 
-    def told(self) -> dict[str, Any]:
+    def onboard_fields(self) -> dict[str, Any]:
         effects = {"light_time", "aberration"}
         allowed = self.onboard.model_dump(include=effects, exclude_none=True)
         return {

@@ -72,12 +72,10 @@ class FlybyWorld(NearAsteroid):
         return self._sun
 
     def first_orbit(self) -> tuple[Array, Array]:
-        orbit, pole, radius, sun = (
-            self.orbit,
-            self._pole,
-            self.range_m,
-            self._sun / math.hypot(*self._sun),
-        )
+        orbit = self.orbit
+        pole = self._pole
+        radius = self.range_m
+        sun = self._sun / math.hypot(*self._sun)
         node = so3.exp(math.radians(orbit.sun_off_plane_deg) * pole) @ sun
         speed = math.tau * radius / orbit.period_s
         if orbit.kind == "circle":
@@ -97,46 +95,36 @@ class FlybyWorld(NearAsteroid):
         end = np.append(radius * last, speed * math.sqrt(1 + e) * ahead / math.hypot(*ahead))
         craft = self.spacecraft
         push = radiation_force(self._sun, craft.area_m2 * craft.reflectivity) / craft.mass_kg
-        field, times_s = (
-            NearField.of_point(self.target.gm_m3_s2, push),
-            np.linspace(orbit.approach_s, 0, 100),
-        )
+        field = NearField.of_point(self.target.gm_m3_s2, push)
+        times_s = np.linspace(orbit.approach_s, 0, 100)
         start = field.propagate(end, orbit.approach_s, times_s)[0][-1]
         return start[:3], start[3:]
 
     def prior(self) -> Prior:
         onboard, spin, start = self.onboard, self.target.spin, self.start()
         tilt_sigma, twist = np.radians([onboard.pole_error_deg, onboard.meridian_error_deg])
-        sigmas = [
-            onboard.position_error_m,
-            onboard.velocity_error_m_s,
-            tilt_sigma,
-            self._rate_sigma,
-            twist,
-        ]
+        start_sigmas = onboard.position_error_m, onboard.velocity_error_m_s
+        sigmas = [*start_sigmas, tilt_sigma, self._rate_sigma, twist]
         signs = self.random("onboard").choice([-1, 1], 10) * onboard.draw_errors
-        errors, axes = (
-            np.repeat(sigmas, [3, 3, 2, 1, 1]) * signs,
-            so3.between(np.eye(3)[2], spin.rate),
-        )
+        errors = np.repeat(sigmas, [3, 3, 2, 1, 1]) * signs
+        axes = so3.between(np.eye(3)[2], spin.rate)
         tilt, speed = so3.exp(axes[:, :2] @ errors[6:8]), math.hypot(*spin.rate) + errors[8]
-        told = Spin(
-            tilt @ so3.exp(errors[9] * axes[:, 2]) @ spin.attitude, speed * tilt @ axes[:, 2]
-        )
+        attitude = tilt @ so3.exp(errors[9] * axes[:, 2]) @ spin.attitude
+        jitter = math.radians(self.spacecraft.pointing_sigma_deg)
         gm = self.scaled("gm", np.array([self.target.gm_m3_s2]), onboard.gm_sigma_fraction)
         prior = (
             Prior()
             .with_block("position", start.position + errors[:3], sigmas[0] ** 2)
             .with_block("velocity", start.velocity + errors[3:6], sigmas[1] ** 2)
-            .with_block(
-                "attitude", start.attitude, math.radians(self.spacecraft.pointing_sigma_deg) ** 2
-            )
+            .with_block("attitude", start.attitude, jitter**2)
             .with_block("gm", *gm)
-            .with_spin(told, tilt_sigma, self._rate_sigma / speed)
+            .with_spin(
+                Spin(attitude, speed * tilt @ axes[:, 2]), tilt_sigma, self._rate_sigma / speed
+            )
         )
         return prior.with_block("semi_axes", onboard.ellipsoid_m) if onboard.ellipsoid_m else prior
 
-    def told(self) -> dict[str, Any]:
+    def onboard_fields(self) -> dict[str, Any]:
         return {"sun": self._sun, "range_m": math.hypot(*self.prior()["position"])}
 
     def check_world(self) -> None:

@@ -82,13 +82,12 @@ class KeplerWorld(SpacecraftScenario):
 
     def prior(self) -> Prior:
         start, onboard = self.start(), self.onboard
-        prior = Prior().with_block(
-            "attitude", start.attitude, math.radians(onboard.attitude_sigma_deg) ** 2
-        )
+        variance = math.radians(onboard.attitude_sigma_deg) ** 2
+        prior = Prior().with_block("attitude", start.attitude, variance)
         prior = prior.with_block("rate", start.rate, math.radians(onboard.rate_sigma_deg_s) ** 2)
         return self.drawn(prior, "attitude", "rate")
 
-    def told(self) -> dict[str, Any]:
+    def onboard_fields(self) -> dict[str, Any]:
         return {"orbit": self.orbit.orbit, "goal_attitude": self.goal}
 
     def truth_topics(self) -> list[AnyTopic]:
@@ -96,9 +95,8 @@ class KeplerWorld(SpacecraftScenario):
 
     @property
     def _first_rate(self) -> Array:
-        return np.radians(
-            self.spacecraft.rate_deg_s or 3 * (90.0 * self.manoeuvre.startswith("T2"),)
-        )
+        tumble = 90.0 * self.manoeuvre.startswith("T2")
+        return np.radians(self.spacecraft.rate_deg_s or 3 * (tumble,))
 
     @model_validator(mode="after")
     def _can_be_followed(self) -> Self:

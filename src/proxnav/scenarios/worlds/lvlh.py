@@ -119,7 +119,7 @@ class LvlhWorld(NearSatellite):
         points = read_points(onboard.model) if onboard.model else np.empty((0, 3))
         return Prior(belief, np.asarray(points, float), onboard.model_sigma_m)
 
-    def told(self) -> dict[str, Any]:
+    def onboard_fields(self) -> dict[str, Any]:
         return {"orbit": self.target_orbit}
 
     def check_world(self) -> None:

@@ -12,7 +12,6 @@ from proxnav.arrays import Array
 from proxnav.errors import InputError, InputWarning
 from proxnav.geometry import so3
 from proxnav.geometry.mesh import Mesh
-from proxnav.hardware.attitude_sensors import StarTrackerSettings
 from proxnav.onboard.prior import Prior, terms_of
 from proxnav.physics.rigid_body import Spin
 from proxnav.physics.tumbling import EARTH_GM_M3_S2, Orbit
@@ -165,20 +164,14 @@ class TumblingWorld(NearSatellite):
         onboard, target, on = self.onboard, self.target, self.onboard.draw_errors
         axes = so3.exp(on * np.radians(onboard.principal_axes_error_deg))
         axes = axes @ so3.from_xyzw(np.array(target.principal_axes_xyzw))
-        moments = np.multiply(
-            target.inertia_kg_m2, 1 + on * np.array(onboard.inertia_error_fraction)
-        )
-        moments, variances = self.scaled(
-            "target_inertia", moments, onboard.target_inertia_sigma_fraction
-        )
+        moments = (1 + on * np.array(onboard.inertia_error_fraction)) * target.inertia_kg_m2
+        share = onboard.target_inertia_sigma_fraction
+        moments, variances = self.scaled("target_inertia", moments, share)
         each = terms_of(np.einsum("ik,jk->kij", axes, axes))
         prior = Prior().with_block("target_inertia", moments @ each, each.T * variances @ each)
 
         # Until a star reading comes, the attitude is taken to be as good as one.
-        tracker = self.datasheets.get("star_tracker")
-        factor = (
-            tracker.noise_factor if isinstance(tracker, StarTrackerSettings) else np.zeros((3, 3))
-        )
+        factor = getattr(self.datasheets.get("star_tracker"), "noise_factor", np.zeros((3, 3)))
         own = self.first_attitude(np.array(self.spacecraft.position_m or _BEHIND))
         prior = prior.with_block("attitude", own, onboard.noise_scale**2 * factor @ factor.T)
         if self.spacecraft.position_m is None:
@@ -195,13 +188,9 @@ class TumblingWorld(NearSatellite):
             prior = prior.with_block(name, true + on * error, error @ error / 3)
         return prior
 
-    def told(self) -> dict[str, Any]:
-        sigma = self.target.torque_sigma_n_m
-        return {
-            "orbit": self.target_orbit,
-            "target_torque_sigma": sigma,
-            "model": lambda: self.model,
-        }
+    def onboard_fields(self) -> dict[str, Any]:
+        orbit, sigma = self.target_orbit, self.target.torque_sigma_n_m
+        return {"orbit": orbit, "target_torque_sigma": sigma, "model": lambda: self.model}
 
     def check_world(self) -> None:
         super().check_world()
@@ -214,9 +203,9 @@ class TumblingWorld(NearSatellite):
                 stacklevel=2,
             )
         if self.parts.get("estimator") == "model_tracker":
-            true, told = self.shape().radius, self.model.radius
-            if not 0.01 < true / told < 100:
+            true, modelled = self.shape().radius, self.model.radius
+            if not 0.01 < true / modelled < 100:
                 raise InputError(
                     f"the target reaches {true:.3g} m from its centre, and onboard.model "
-                    f"{told:.3g} m. Check target.shape_units and onboard.model_units."
+                    f"{modelled:.3g} m. Check target.shape_units and onboard.model_units."
                 )

@@ -50,7 +50,7 @@ class _Camera(Sensor[C]):
 
     def measure(self, body: Odometry, inbox: Inbox) -> Outbox:
         time_s, attitude = body.stamp / NANOSECONDS, body.pose.rotation
-        orbit, slow = np.append(body.position, attitude @ body.velocity), self._slow.next()
+        orbit, slow = body.orbit, self._slow.next()
         boresight = attitude @ self.body_from_sensor.rotation[:, 0]
         seen = self._look(boresight, *self._system.ephemeris.directions(body.position, time_s))
         rows = np.concatenate(list(seen.values()))
@@ -90,13 +90,12 @@ class _Camera(Sensor[C]):
 
     def _stars_about(self, body: int, direction: Array) -> Array:
         """A body moves slowly, so the catalogue is searched only when it leaves its patch."""
-        if body not in self._patches or self._patches[body][0] @ direction < math.cos(
-            _STAR_FIELD_RAD
-        ):
+        least = math.cos(_STAR_FIELD_RAD)
+        if body not in self._patches or self._patches[body][0] @ direction < least:
             wide = self._stars @ direction > math.cos(2 * _STAR_FIELD_RAD)
             self._patches[body] = direction, self._stars[wide]
         patch = self._patches[body][1]
-        return patch[patch @ direction > math.cos(_STAR_FIELD_RAD)]
+        return patch[patch @ direction > least]
 
 
 class SunSensor(_Camera[SunSensorSettings]):

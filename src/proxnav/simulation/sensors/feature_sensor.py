@@ -45,16 +45,11 @@ class FeatureSensor(Sensor[FeatureSensorSettings]):
         self._lasting[ended] = self._clutter(int(ended.sum()), distance)
         self._ends_s[ended] = time_s + random.exponential(settings.persistence_s, ended.sum())
         rows = random.normal(np.vstack([true, self._lasting]), settings.sigmas)
-        rows = rows[
-            (np.abs(rows[:, :2] - settings.pinhole.middle) < settings.pinhole.middle + 0.5).all(
-                axis=1
-            )
-        ]
+        middle = settings.pinhole.middle
+        rows = rows[(np.abs(rows[:, :2] - middle) < middle + 0.5).all(axis=1)]
         rows = random.permutation(np.vstack([rows, self._clutter(settings.clutter, distance)]))
-        detections = Table.from_rows(
-            body.stamp, "feature_sensor", "u v range", rows[rows[:, 2] > 0]
-        )
-        return {topics.DETECTIONS: detections} | self._newly_seen(body.stamp, seen)
+        table = Table.from_rows(body.stamp, "feature_sensor", "u v range", rows[rows[:, 2] > 0])
+        return {topics.DETECTIONS: table} | self._newly_seen(body.stamp, seen)
 
     def _visible(self, sensor: Pose) -> np.ndarray:
         if self._surface and len(self._points):

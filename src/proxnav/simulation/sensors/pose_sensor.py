@@ -20,10 +20,8 @@ class PoseSensor(Sensor[PoseSensorSettings]):
     outputs = (topics.POSE,)
 
     def prepare(self) -> None:
-        self._factor, self._nominal = (
-            self.settings.noise_factor,
-            self.settings.mounting.body_from_sensor,
-        )
+        self._factor = self.settings.noise_factor
+        self._nominal = self.settings.mounting.body_from_sensor
         self._slow = SlowErrors(self.settings, 6, self.flaws)
         self._waiting: deque[tuple[int, Pose]] = deque()
 

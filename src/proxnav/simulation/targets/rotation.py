@@ -30,7 +30,7 @@ class UniformRotation:
 
 
 class FreeRotation(UniformRotation):
-    """It may feel a gravity gradient, a white torque, and damping as by eddy currents."""
+    """It may be under a gravity gradient, a white torque, and damping as by eddy currents."""
 
     def __init__(
         self,

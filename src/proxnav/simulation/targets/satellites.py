@@ -115,10 +115,8 @@ def _boom(size: _Size) -> Array:
 
 def with_appendage_turned(mesh: Mesh, box: Array, angle: float) -> Mesh:
     """What lies in a box, given by its lowest and highest corner, turns about its longest axis."""
-    inside, vertices = (
-        ((box[0] <= mesh.vertices) & (mesh.vertices <= box[1])).all(axis=1),
-        mesh.vertices.copy(),
-    )
+    inside = ((box[0] <= mesh.vertices) & (mesh.vertices <= box[1])).all(axis=1)
+    vertices = mesh.vertices.copy()
     if not inside.any():
         raise InputError("target.appendage_box_m holds no vertex of the target. Check its corners.")
     turn, centre = so3.exp(angle * np.eye(3)[np.argmax(box[1] - box[0])]), box.mean(axis=0)
