@@ -222,7 +222,7 @@ class Planner(FlightNode):
             routes = (self._route(spin, pace, *pair) for pair in pairs)
             if within := list(islice((route for route in routes if excess(route) <= 0), count)):
                 return within
-        self.counts["no leg within the propellant budget"] += 1
+        self.counts["no leg within the propellant allowance"] += 1
         return sorted((self._route(spin, _PACES[-1], *pair) for pair in pairs), key=excess)[:count]
 
     def _route(self, spin: Spin, pace: float, goal: int, guide: Array) -> Route:

@@ -9,7 +9,7 @@ from proxnav.geometry.icosphere import icosphere
 from proxnav.mapping.evidential_grid import EvidentialGrid
 
 _RAYS_A_SIDE = 5
-_STANDOFF_CELLS = 1.5
+_SHORT_CELLS = 1.5
 
 
 class ViewSphere:
@@ -39,7 +39,7 @@ class ViewSphere:
         ranges = grid.ranges(starts, self._directions, 2 * lead.max())
         lands = np.isfinite(ranges)
         ends = starts + np.where(lands, ranges, lead)[:, None] * self._directions
-        unknown = grid.masses(ends - _STANDOFF_CELLS * grid.cell_m * self._directions).unknown
+        unknown = grid.masses(ends - _SHORT_CELLS * grid.cell_m * self._directions).unknown
         near = np.linalg.norm(self._closest, axis=1) <= reach_m
         information = unknown * (lands | near)
         localisation = grid.masses(ends).occupancy * (1 - unknown) * lands

@@ -1,4 +1,4 @@
-"""A coast near a spinning body, with the partials that a batch filter needs."""
+"""Free flight near a spinning body, with the partials that a batch filter needs."""
 
 import math
 from dataclasses import dataclass

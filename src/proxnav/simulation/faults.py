@@ -1,4 +1,4 @@
-"""Scheduled faults, which spoil what a sensor publishes or what the thrusters deliver."""
+"""Scheduled faults in what a sensor publishes or what the thrusters deliver."""
 
 from collections import Counter, deque
 from collections.abc import Sequence

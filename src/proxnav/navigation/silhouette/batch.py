@@ -20,7 +20,7 @@ from proxnav.navigation.silhouette.shape import ShapeBasis, ellipsoid
 
 BULGE_SIGMA = 0.2
 _ELLIPSOID_SIGMA, _FIRST_RELIEF, _LEAST_RELIEF = 0.3, 0.15, 0.01
-"""Of the mean radius: the doubt in the ellipsoid's axes, and the kernel's σ about it."""
+"""Of the mean radius: the σ of the ellipsoid's axes, and the kernel's σ about it."""
 _CENTROID_SIGMA = 0.01
 """Of the mean radius: how far the centre of the figure may be from the centre of mass."""
 _LONGEST_STEP = 0.25

@@ -52,7 +52,7 @@ class Initialisation:
 
     @property
     def solved(self) -> bool:
-        """Two solutions in a row left no doubt."""
+        """Two solutions in a row were unambiguous."""
         return self._clear_solutions >= 2
 
     @property
@@ -69,7 +69,7 @@ class Initialisation:
         return not self.solved and (blind or self._stride > _LONGEST_STRIDE)
 
     def add(self, frame: Measurements, vague: bool) -> Solution | None:
-        """A solution, if one is due and leaves no doubt. While `vague`, it stays open."""
+        """A solution, if one is due and is unambiguous. While `vague`, it stays open."""
         if self.closed:
             return None
         if not frame.angular.any():
