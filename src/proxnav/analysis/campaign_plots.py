@@ -2,10 +2,10 @@
 
 import numpy as np
 import plotly.graph_objects as go
-from scipy.stats import chi2
 
 from proxnav.analysis import plots
 from proxnav.analysis.ensemble import Bundle
+from proxnav.analysis.scoring import ChiSquareSeries
 
 _SIGMA = "#e69f00"
 
@@ -35,13 +35,5 @@ def percentile_figure(errors: Bundle) -> go.Figure:
 
 
 def mean_chi_square_figure(test: Bundle, dof: int) -> go.Figure:
-    """The mean over runs of a NEES or NIS, with the band that holds 95% of an honest one."""
-    time, unit = plots.time_axis(test.time_s)
-    low, high = (chi2.ppf(share, dof * test.runs) / test.runs for share in (0.025, 0.975))
-    figure = go.Figure(
-        [
-            plots.band(time, low, high, f"95% band, {dof} degrees"),
-            plots.curve(time, np.nanmean(test.values, axis=0), "mean over runs"),
-        ]
-    )
-    return plots.styled(figure.update_xaxes(title=unit).update_yaxes(rangemode="tozero"), 300)
+    mean = ChiSquareSeries(test.time_s, np.nanmean(test.values, axis=0), dof)
+    return plots.chi_square_figure(mean, test.runs, "mean over runs")

@@ -72,10 +72,8 @@ def views(scenario: AsteroidWorld, log: Log) -> dict[str, go.Figure]:
 def _shape(shape: Cloud) -> go.Mesh3d:
     mesh = from_corners(shape.points)
     mesh = mesh.coarsened(np.sqrt(mesh.area / _VERTICES_DRAWN))
-    x, y, z = mesh.vertices.astype(np.float32).T
-    i, j, k = mesh.faces.astype(np.int32).T
     light = {"ambient": 0.6, "diffuse": 0.6, "specular": 0.0}
-    return go.Mesh3d(x=x, y=y, z=z, i=i, j=j, k=k, color="#b5ada3", lighting=light, name="shape")
+    return plots.solid(mesh, "shape", color="#b5ada3", lighting=light, flatshading=False)
 
 
 def _site_marks(sites: Table, ground: Table) -> list[go.Scatter3d]:

@@ -72,17 +72,12 @@ def error_figure(series: ErrorSeries) -> go.Figure:
     return styled(figure, 420 if axes > 1 else 300)
 
 
-def chi_square_figure(series: ChiSquareSeries) -> go.Figure:
-    """A NEES or NIS, with the band that holds 95% of an honest one."""
-    time, unit = time_axis(series.time_s)
-    low, high = chi2.ppf([0.025, 0.975], series.dof)
-    span = time[[0, -1]]
-    figure = go.Figure(
-        [
-            band(span, np.full(2, low), np.full(2, high), f"95% band, {series.dof} degrees"),
-            curve(time, series.value, "measured"),
-        ]
-    )
+def chi_square_figure(series: ChiSquareSeries, runs: Any = 1, name: str = "measured") -> go.Figure:
+    """A NEES or NIS, or its mean over so many runs, with the band that holds 95% if honest."""
+    (time, unit), dof = time_axis(series.time_s), series.dof
+    low, high = (np.full(len(time), chi2.ppf(p, dof * runs) / runs) for p in (0.025, 0.975))
+    honest = band(time, low, high, f"95% band, {dof} degrees")
+    figure = go.Figure([honest, curve(time, series.value, name)])
     return styled(figure.update_xaxes(title=unit).update_yaxes(rangemode="tozero"), 300)
 
 

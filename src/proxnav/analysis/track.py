@@ -61,10 +61,8 @@ class Track:
 
     def seen_from(self, target: "Track") -> Array:
         """The positions in a turning target's axes, for as long as its track lasts."""
-        own = self[(self.stamps >= target.stamps.min()) & (self.stamps <= target.stamps.max())]
-        return (
-            target.at(own.stamps).attitude.inv().apply(own.position) if len(own) else own.position
-        )
+        own = self.within(target)
+        return target.at(own.stamps).attitude.inv().apply(own.position) if own else own.position
 
     def within(self, other: "Track") -> "Track":
         """The part that the other's span of time covers."""

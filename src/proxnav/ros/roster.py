@@ -1,4 +1,4 @@
-"""The conductor's knowledge of the nodes: what each last said, and waiting for those that owe."""
+"""The conductor's record of the nodes: what each last said, and waiting for those that owe."""
 
 import time
 from collections.abc import Callable, Iterable
