@@ -118,7 +118,12 @@ class ParticleFilter:
         )
 
     def _draws(self, covariance: Array) -> Array:
+        """After a precise update of a wide belief, rounding may leave the covariance indefinite."""
         draws = self._random.standard_normal((len(self._log_weights), len(covariance)))
+        sigmas = np.sqrt(np.abs(covariance.diagonal())) + 1e-30
+        values, axes = np.linalg.eigh(covariance / np.outer(sigmas, sigmas))
+        if values[0] < -1e-9:
+            covariance = axes * np.abs(values) @ axes.T * np.outer(sigmas, sigmas)
         return (draws - draws.mean(axis=0)) @ square_root(covariance).T
 
     def _summarise(self) -> None:

@@ -1,6 +1,8 @@
 """The MEKF within an estimator: gated, and with the attitude at any recent time."""
 
+import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from proxnav.geometry import so3
 from proxnav.messages import Attitude, Imu, Message, Odometry, Vector, topics
 from proxnav.navigation.attitude.mekf import UNKNOWN_VARIANCE, AttitudeState, Mekf
 from proxnav.navigation.estimator import Estimator
+from proxnav.navigation.fdir.agreement import agrees
 from proxnav.navigation.fdir.gating import Gate, Verdict
 from proxnav.navigation.timeline import Timeline
 
@@ -41,6 +44,8 @@ class _Step(NamedTuple):
     state: AttitudeState
     nis: float | None = None
     verdict: Verdict = Verdict.ACCEPT
+    residual: Array | None = None
+    """Of a star reading."""
 
 
 class AttitudeHistory:
@@ -49,6 +54,8 @@ class AttitudeHistory:
     def __init__(self, estimator: Estimator, stamp: int) -> None:
         self._estimator, self.mekf = estimator, Mekf(estimator.onboard, stamp)
         self._timeline = Timeline((stamp, -1), _Step(self.mekf.start()))
+        self._jump: Array | None = None
+        """The residual of the last star reading, if that was rejected."""
         self.is_fixed = False
         """Whether any star reading has been used."""
 
@@ -65,8 +72,13 @@ class AttitudeHistory:
         elif isinstance(message, Attitude) and not (self.is_fixed or self.mekf.is_controlled):
             self._restart(message.stamp)
         key = message.stamp, TOPICS.index(topic)
-        state, nis, verdict = self._timeline.insert(key, lambda s: self._apply(s[0], message, gate))
-        self.is_fixed |= isinstance(message, Attitude) and bool(verdict)
+        apply = partial(self._apply, message, gate, self._jump if gate.guarded else None)
+        state, nis, verdict, residual = self._timeline.insert(key, apply)
+        if residual is not None:
+            self.is_fixed, self._jump = (
+                self.is_fixed or bool(verdict),
+                None if verdict else residual,
+            )
         if nis is not None:
             estimator.note_verdict(sensor, nis, 3, verdict, logged=self.mekf.is_controlled)
         firm = _FIRM_SHARE * estimator.onboard.actuators.max_torque_n_m
@@ -87,16 +99,19 @@ class AttitudeHistory:
         belief = self.mekf.start().belief.inflated(attitude=UNKNOWN_VARIANCE)
         self._timeline = Timeline((stamp, -1), _Step(AttitudeState(stamp, belief, None, stamp)))
 
-    def _apply(self, state: AttitudeState, message: Message, gate: Gate) -> _Step:
-        mekf = self.mekf
+    def _apply(self, message: Message, gate: Gate, jump: Array | None, last: _Step) -> _Step:
+        mekf, state = self.mekf, last.state
         if isinstance(message, Vector):
             return _Step(mekf.command(state, message.stamp, message.xyz))
         state = mekf.propagate(state, message.stamp)
         if isinstance(message, Attitude):
             star = mekf.star(state, so3.from_xyzw(message.xyzw))
             verdict = gate.verdict(nis := state.belief.nis(star), 3)
+            if verdict and jump is not None and 2 * star.innovation @ jump > jump @ jump:
+                # The jump is still there, and passes only as the covariance has grown.
+                nis, verdict = (math.inf, verdict) if agrees(nis, 3) else (nis, Verdict.REJECT)
             used = mekf.use_star(state, star, verdict is Verdict.DIVERGED) if verdict else state
-            return _Step(used, nis, verdict)
+            return _Step(used, nis, verdict, star.innovation)
         assert isinstance(message, Imu)
         if (gyro := mekf.gyro(state, message.rate)) is None:
             return _Step(mekf.use_gyro(state, None, False))

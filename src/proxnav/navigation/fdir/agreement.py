@@ -31,6 +31,10 @@ def surprise(nis: float, dof: int) -> float:
     return -math.log(chance) if chance > 0 else math.inf
 
 
+def agrees(nis: float, dof: int) -> bool:
+    return surprise(nis, dof) < _AGREES
+
+
 class Agreement:
     """The record of one sensor's innovations."""
 
@@ -61,10 +65,10 @@ class Agreement:
 
     def take(self, nis: float, dof: int, accepted: bool) -> None:
         size = surprise(nis, dof)
-        agrees, jumped = accepted and size < _AGREES, self.guarded and size > _GROSS
+        agreed, jumped = accepted and agrees(nis, dof), self.guarded and size > _GROSS
         self._sum = min(max(self._sum + min(size, _MOST_SURPRISE) - _SLACK, 0.0), 2 * _ALARM)
-        self._agreed, self._run = self._agreed + agrees, (self._run + 1) * agrees
-        faded = self.state is Health.ISOLATED and self.rejections >= _RUNAWAY_RUN and not agrees
+        self._agreed, self._run = self._agreed + agreed, (self._run + 1) * agreed
+        faded = self.state is Health.ISOLATED and self.rejections >= _RUNAWAY_RUN and not agreed
         self.rejections = 0 if accepted else self.rejections + 1
         self._sizes = [] if accepted else [*self._sizes, nis][-_RUNAWAY_RUN:]
         self._held |= jumped
