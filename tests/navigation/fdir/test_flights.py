@@ -85,7 +85,7 @@ def test_the_attitude_filter_stays_honest_once_it_has_found_a_weak_thruster():
 
 
 @pytest.mark.slow
-def test_the_explorer_feels_a_weak_thruster(small_survey):
+def test_the_explorer_senses_a_weak_thruster(small_survey):
     run = fly("asteroid_explore", {"kind": "weak_thruster"}, 5, 99, 12, small_survey)
     assert alarms(run) == [("thrusters", "disagreeing")]
 
@@ -110,3 +110,10 @@ def test_a_burn_waits_until_navigation_returns():
     assert any("burn held: navigation is lost" in counts for counts in run.counts.values())
     assert not ((lost.start_s <= burnt_s) & (burnt_s < lost.end_s)).any()
     assert burnt_s.max() >= lost.end_s
+
+
+def test_a_star_trackers_jump_is_not_forgotten_as_the_covariance_grows_to_cover_it():
+    small = {"sensors.camera.pixels": [96, 96], "estimator": {"nodes": 20, "batch_images": 8}}
+    run = fly("silhouette_orbit", {"node": "star_tracker", "kind": "biased"}, 14, 99, 26, small)
+    assert alarms(run) == [("star_tracker", "isolated"), ("star_tracker", "unconfirmed")]
+    assert run.score.errors["attitude_deg"].size[-1] > 3 and not unflagged(run.log, run.score)
