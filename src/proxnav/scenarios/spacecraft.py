@@ -22,7 +22,7 @@ from proxnav.scenarios.base import MOST_TICKS, Scenario
 from proxnav.scenarios.parts import FLIGHT, SENSORS, block_of, class_of
 from proxnav.settings import NonNegative, Number, Positive, Settings
 from proxnav.simulation.actuators import Actuators
-from proxnav.simulation.flaws import Flaws
+from proxnav.simulation.flaws import LEAST_FACTOR, Flaws
 from proxnav.simulation.spacecraft import (
     IdealPointing,
     Spacecraft,
@@ -34,7 +34,6 @@ from proxnav.simulation.world import World
 
 _ATTITUDE_LOOP = ("truth", "star_tracker", "imu", "attitude_estimator", "attitude_controller")
 """The nodes that take the sub-steps that the last of them asks for."""
-_LEAST_FACTOR = 0.1
 
 
 class Onboard(Settings):
@@ -179,7 +178,7 @@ class SpacecraftScenario(Scenario):
     def scaled(self, name: str, true: Array, sigma_fraction: float) -> tuple[Array, Array]:
         """Positive values with an error of this share, and their variances."""
         factors = 1 + sigma_fraction * self.errors(f"onboard.{name}", len(true))
-        values = true * factors.clip(min=_LEAST_FACTOR)
+        values = true * factors.clip(min=LEAST_FACTOR)
         return values, (sigma_fraction * values) ** 2
 
     def onboard_model(self) -> OnboardModel:

@@ -9,7 +9,8 @@ from proxnav.arrays import Array
 from proxnav.component import random_stream
 
 _WAVES = 48
-_LEAST_FACTOR = 0.1
+LEAST_FACTOR = 0.1
+"""Keeps a positive value positive, whatever its drawn error."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Flaws:
 
     def factor(self, flaw: str, sigma_fraction: float) -> float:
         """One, give or take this share, and always positive."""
-        return max(1 + sigma_fraction * self.stream(flaw).standard_normal(), _LEAST_FACTOR)
+        return max(1 + sigma_fraction * self.stream(flaw).standard_normal(), LEAST_FACTOR)
 
 
 class RandomField:

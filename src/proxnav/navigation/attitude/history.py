@@ -75,10 +75,8 @@ class AttitudeHistory:
         apply = partial(self._apply, message, gate, self._jump if gate.guarded else None)
         state, nis, verdict, residual = self._timeline.insert(key, apply)
         if residual is not None:
-            self.is_fixed, self._jump = (
-                self.is_fixed or bool(verdict),
-                None if verdict else residual,
-            )
+            self.is_fixed |= bool(verdict)
+            self._jump = None if verdict else residual
         if nis is not None:
             estimator.note_verdict(sensor, nis, 3, verdict, logged=self.mekf.is_controlled)
         firm = _FIRM_SHARE * estimator.onboard.actuators.max_torque_n_m
