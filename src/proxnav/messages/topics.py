@@ -36,6 +36,11 @@ class Topic(Generic[M_co]):
     snapshot: bool = False
     """Not latched, yet each message that is not empty replaces all before it."""
 
+    @property
+    def node(self) -> str:
+        """The first part of its name, which for a measurement is the sensor."""
+        return self.name.partition("/")[0]
+
     def __hash__(self) -> int:
         return hash(self.name)
 

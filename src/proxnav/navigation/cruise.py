@@ -55,7 +55,7 @@ class CruiseEstimator(AttitudeAided):
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
         super().__init__(settings, onboard, random)
         self._flight, self._sky = onboard.flight, required(onboard.sky, "the planets")
-        taken = {topic.name.partition("/")[0] for topic in _measured(onboard.sensors)}
+        taken = {topic.node for topic in _measured(onboard.sensors)}
         self.may_see_nothing = tuple(
             name
             for name, sensor in onboard.sensors.items()
@@ -94,7 +94,7 @@ class CruiseEstimator(AttitudeAided):
             self._burns.sort(key=lambda burn: burn[0])
             return
         self._advance(time_s)
-        key, sensor = next(key for key in LAYOUTS if key == topic), topic.name.partition("/")[0]
+        key, sensor = next(key for key in LAYOUTS if key == topic), topic.node
         rows = measurements_of(key, readings(message, LAYOUTS[key][1], topic, self.counts))
         if lost := len(message) - len(rows):
             self.counts[f"{topic.name}: a row has no known body or no sigma"] += lost

@@ -85,6 +85,13 @@ def test_the_attitude_filter_stays_honest_once_it_has_found_a_weak_thruster():
 
 
 @pytest.mark.slow
+def test_with_no_gyro_a_weak_torque_is_not_laid_to_the_star_tracker():
+    quick = {"recogniser.learning": {"members": 2, "views": 20}, "recogniser.confidence": 1}
+    run = fly("identify", {"kind": "weak_thruster"}, 14, 12, 30, quick)
+    assert alarms(run) == [("thrusters", "disagreeing")] and not unflagged(run.log, run.score)
+    assert run.score.errors["attitude_deg"].size.max() < 0.02
+
+
 def test_the_explorer_senses_a_weak_thruster(small_survey):
     run = fly("asteroid_explore", {"kind": "weak_thruster"}, 5, 99, 12, small_survey)
     assert alarms(run) == [("thrusters", "disagreeing")]

@@ -10,7 +10,7 @@ import numpy as np
 from proxnav.arrays import Array
 from proxnav.component import AnyTopic
 from proxnav.geometry import so3
-from proxnav.messages import Attitude, Imu, Message, Odometry, Vector, topics
+from proxnav.messages import NANOSECONDS, Attitude, Imu, Message, Odometry, Vector, topics
 from proxnav.navigation.attitude.mekf import UNKNOWN_VARIANCE, AttitudeState, Mekf
 from proxnav.navigation.estimator import Estimator
 from proxnav.navigation.fdir.agreement import agrees
@@ -46,6 +46,8 @@ class _Step(NamedTuple):
     verdict: Verdict = Verdict.ACCEPT
     residual: Array | None = None
     """Of a star reading."""
+    short: bool = False
+    """Whether the reading shows a torque that fell short."""
 
 
 class AttitudeHistory:
@@ -64,7 +66,7 @@ class AttitudeHistory:
         return topic in TOPICS and self._timeline.reaches((message.stamp, TOPICS.index(topic)))
 
     def take(self, topic: AnyTopic, message: Message) -> None:
-        estimator, sensor = self._estimator, topic.name.partition("/")[0]
+        estimator, sensor = self._estimator, topic.node
         gate = estimator.health.gate(sensor) if topics.is_reading(topic) else Gate()
         if isinstance(message, Imu):
             axes = estimator.extrinsics.body_from(message.frame, "imu").rotation
@@ -73,7 +75,7 @@ class AttitudeHistory:
             self._restart(message.stamp)
         key = message.stamp, TOPICS.index(topic)
         apply = partial(self._apply, message, gate, self._jump if gate.guarded else None)
-        state, nis, verdict, residual = self._timeline.insert(key, apply)
+        state, nis, verdict, residual, short = self._timeline.insert(key, apply)
         if residual is not None:
             self.is_fixed |= bool(verdict)
             self._jump = None if verdict else residual
@@ -81,7 +83,7 @@ class AttitudeHistory:
             estimator.note_verdict(sensor, nis, 3, verdict, logged=self.mekf.is_controlled)
         firm = _FIRM_SHARE * estimator.onboard.actuators.max_torque_n_m
         pushed = state.torque is not None and abs(state.torque).max() > firm
-        if pushed and verdict is Verdict.DIVERGED:
+        if short or (pushed and verdict is Verdict.DIVERGED):
             estimator.health.suspect_thrusters()
             self.mekf.suspect_torque()
 
@@ -105,6 +107,9 @@ class AttitudeHistory:
         if isinstance(message, Attitude):
             star = mekf.star(state, so3.from_xyzw(message.xyzw))
             verdict = gate.verdict(nis := state.belief.nis(star), 3)
+            held_s = (message.stamp - last.state.stamp) / NANOSECONDS
+            if not (verdict or gate.rejections) and mekf.shortfall_explains(state, star, held_s):
+                return _Step(mekf.use_star(state, star, True), nis, Verdict.DIVERGED, short=True)
             if verdict and jump is not None and 2 * star.innovation @ jump > jump @ jump:
                 # The jump is still there, and passes only as the covariance has grown.
                 nis, verdict = (math.inf, verdict) if agrees(nis, 3) else (nis, Verdict.REJECT)

@@ -16,6 +16,7 @@ from proxnav.filters.state import State
 from proxnav.geometry import so3
 from proxnav.hardware.attitude_sensors import ImuSettings
 from proxnav.messages import NANOSECONDS
+from proxnav.navigation.fdir.agreement import agrees
 from proxnav.onboard.model import OnboardModel
 from proxnav.physics.rigid_body import RigidBody, Torques, gravity_gradient
 
@@ -136,6 +137,16 @@ class Mekf:
 
     def star(self, state: AttitudeState, reading: Array) -> Measurement:
         return attitude_measurement(state.belief.mean, reading, self._onboard.star_covariance)
+
+    def shortfall_explains(self, state: AttitudeState, star: Measurement, held_s: float) -> bool:
+        """Whether the residual is what the last command would leave, had it fallen short."""
+        if state.torque is None:
+            return False
+        turn = np.linalg.solve(self._body.inertia, state.torque) * held_s**2 / 2
+        noise = star.noise + _SUSPECT_SHARE**2 * np.outer(turn, turn)
+        return float(star.innovation @ turn) < 0 and agrees(
+            state.belief.nis(replace(star, noise=noise)), 3
+        )
 
     def use_star(self, state: AttitudeState, star: Measurement, diverged: bool) -> AttitudeState:
         belief, square = state.belief, star.innovation @ star.innovation

@@ -137,5 +137,4 @@ class HealthMonitor:
 
 
 def _sensor_of(topic: AnyTopic) -> str | None:
-    node = topic.name.partition("/")[0]
-    return _FRONT_ENDS.get(node, node) if topics.is_reading(topic) else None
+    return _FRONT_ENDS.get(topic.node, topic.node) if topics.is_reading(topic) else None

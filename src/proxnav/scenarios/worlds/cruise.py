@@ -116,7 +116,7 @@ class CruiseWorld(SpacecraftScenario):
         }
 
     def monitors(self) -> list[Node]:
-        names = [topic for topic in LAYOUTS if topic.name.partition("/")[0] in self.datasheets]
+        names = [topic for topic in LAYOUTS if topic.node in self.datasheets]
         kind = CruiseBound.wired(inputs=(CruiseBound.inputs[0], *names))
 
         def bound() -> CruiseBound:
