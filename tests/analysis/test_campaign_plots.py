@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import chi, chi2
 
-from proxnav.analysis.campaign_plots import mean_chi_square_figure, percentile_figure
+from proxnav.analysis.campaign_report import mean_chi_square_figure, percentile_figure
 from proxnav.analysis.ensemble import Ensemble
 from proxnav.analysis.outcome import Outcome
 from proxnav.analysis.plots import error_figure

@@ -21,12 +21,13 @@ SETTLED_DEG, STOPPED_DEG_S = 1.0, 0.05
 def score(scenario: KeplerWorld, log: Log) -> Score:
     """`pointing_deg` is the true error from the goal. The NEES is of the attitude."""
     result = navigation_score(log, _compare)
-    if not (log[topics.ESTIMATE] and log[topics.TRUTH]):
+    if not (log[topics.ESTIMATE] and (truth := log.track(topics.TRUTH))):
         return result
-    truth = Track.of(log[topics.TRUTH])
     pointing = np.degrees(_pointing(scenario, truth))
     result.errors["pointing_deg"] = ErrorSeries(truth.time_s, pointing[:, None])
-    result.figures |= _time_within("settle_s", truth.time_s, pointing < SETTLED_DEG)
+    settled_to_the_end = np.logical_and.accumulate(pointing[::-1] < SETTLED_DEG)[::-1]
+    if settled_to_the_end.any():
+        result.figures["settle_s"] = float(truth.time_s[settled_to_the_end.argmax()])
     if momentum := math.hypot(*scenario.start().rate * scenario.spacecraft.inertia_kg_m2):
         slow = np.degrees(np.linalg.norm(truth.rate, axis=1)) < STOPPED_DEG_S
         most = math.sqrt(3) * scenario.actuators.max_torque_n_m
@@ -53,16 +54,9 @@ def _pointing(scenario: KeplerWorld, truth: Track) -> Array:
     return np.asarray((Rotation.from_matrix(scenario.goal).inv() * truth.attitude).magnitude())
 
 
-def _time_within(name: str, time_s: Array, within: np.ndarray) -> dict[str, float]:
-    """From when it holds to the end. Nothing, if it does not hold then."""
-    lasting = np.logical_and.accumulate(within[::-1])[::-1]
-    return {name: float(time_s[lasting.argmax()])} if lasting[-1] else {}
-
-
 def views(scenario: KeplerWorld, log: Log) -> dict[str, go.Figure]:
     figures = {}
-    if log[topics.ESTIMATE]:
-        estimate = Track.of(log[topics.ESTIMATE])
+    if estimate := log.track(topics.ESTIMATE):
         rates = np.degrees(estimate.attitude.inv().apply(estimate.rate))
         figures["Rate"] = _by_axis(estimate.time_s, rates, "degrees a second")
     if torques := log.rows(topics.TRUTH_TORQUE):

@@ -20,11 +20,10 @@ _COLOURS = "#999999", "#8c564b", "#cc79a7", "#009e73", "#d55e00"
 
 def score(scenario: CruiseWorld, log: Log) -> Score:
     """The NEES is of the position alone: the attitude is the star tracker's, and dilutes it."""
-    if not log[topics.ESTIMATE]:
+    if not (estimate := log.track(topics.ESTIMATE)):
         return Score()
-    estimate, result = Track.of(log[topics.ESTIMATE]), navigation_score(log, partial(_compare, log))
-    if log[topics.TRUTH]:
-        truth = Track.of(log[topics.TRUTH])
+    result = navigation_score(log, partial(_compare, log))
+    if truth := log.track(topics.TRUTH):
         turns = (
             (truth.attitude[:-1].inv() * truth.attitude[1:]).magnitude() if len(truth) > 1 else 0
         )
@@ -70,9 +69,8 @@ def _arrival(scenario: CruiseWorld, plan: Table, truth: Track) -> dict[str, floa
 
 
 def views(scenario: CruiseWorld, log: Log) -> dict[str, go.Figure]:
-    if not log[topics.ESTIMATE]:
+    if not (path := log.track(topics.ESTIMATE)):
         return {}
-    path = Track.of(log[topics.ESTIMATE])
     bodies = scenario.flight.ephemeris.span(0.0, float(path.time_s[-1]), 500)[..., :3] / AU_M
     reach = 2.2 * np.linalg.norm(path.position, axis=1).max() / AU_M
     traces = [plots.line(path.position / AU_M, "spacecraft", plots.INK)]

@@ -59,32 +59,28 @@ class Ensemble:
         self.reasons: dict[int, str] = {}
         self.errors: dict[str, Bundle] = defaultdict(Bundle)
         self.tests: dict[str, Bundle] = defaultdict(Bundle)
-        self._metrics: dict[str, dict[int, float]] = defaultdict(dict)
+        self.metrics: dict[str, dict[int, float]] = defaultdict(dict)
 
     def add(self, seed: int, outcome: Outcome) -> None:
         self.statuses[seed] = outcome.status
         if outcome.status != "converged":
             self.reasons[seed] = outcome.reason
         for name, value in outcome.metrics.items():
-            self._metrics[name][seed] = value
+            self.metrics[name][seed] = value
         for bundles, series in ((self.errors, outcome.errors), (self.tests, outcome.tests)):
             for name, samples in series.items():
                 bundles[name].add(samples)
 
-    @property
-    def metric_names(self) -> list[str]:
-        return list(self._metrics)
-
     def metric(self, name: str) -> dict[int, float]:
         """By seed. An event that a finished run never counted happened zero times."""
-        values = self._metrics.get(name, {})
+        values = self.metrics.get(name, {})
         if not name.startswith("counts."):
             return values
         return {s: values.get(s, 0) for s, status in self.statuses.items() if status != "failed"}
 
     def summary(self, baseline: "Ensemble") -> dict[str, Any]:
         """The variant's block of `summary.json`. It follows from the seeds alone."""
-        names = [name for name in self._metrics if name != "wall_s" and not name.endswith(".dof")]
+        names = [name for name in self.metrics if name != "wall_s" and not name.endswith(".dof")]
         tests = {
             name: statistics.consistency(
                 self.metric(f"{name}.mean"), int(max(self.metric(f"{name}.dof").values()))

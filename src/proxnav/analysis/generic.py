@@ -5,7 +5,6 @@ import plotly.graph_objects as go
 from proxnav.analysis import plots
 from proxnav.analysis.log import Log
 from proxnav.analysis.scoring import Score, navigation_score
-from proxnav.analysis.track import Track
 from proxnav.messages import topics
 from proxnav.scenarios.base import Scenario
 
@@ -16,5 +15,5 @@ def score(scenario: Scenario, log: Log) -> Score:
 
 def views(scenario: Scenario, log: Log) -> dict[str, go.Figure]:
     pens = (topics.TRUTH, "truth", "#333333"), (topics.ESTIMATE, "estimate", plots.INK)
-    paths = [plots.line(Track.of(log[t]).position, *pen) for t, *pen in pens if log[t]]
+    paths = [plots.line(track.position, *pen) for t, *pen in pens if (track := log.track(t))]
     return {"Paths, in world": plots.scene(paths)} if paths else {}

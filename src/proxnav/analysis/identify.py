@@ -9,7 +9,6 @@ import plotly.graph_objects as go
 from proxnav.analysis import plots
 from proxnav.analysis.log import Log
 from proxnav.analysis.scoring import Score, compare_positions, navigation_score
-from proxnav.analysis.track import Track
 from proxnav.arrays import Array
 from proxnav.files import write_whole
 from proxnav.formats.ply import write_ply
@@ -22,7 +21,7 @@ from proxnav.scenarios.worlds.catalogue import STRANGER, CatalogueWorld
 def score(scenario: CatalogueWorld, log: Log) -> Score:
     """`class` is the answer's place in the catalogue, or −1 for none of them."""
     result = navigation_score(log, compare_positions)
-    if answers := _answers(log):
+    if answers := log[topics.IDENTITY]:
         best, last = _best(answers[-1]), answers[-1].columns
         result.figures |= {
             "class": best,
@@ -41,17 +40,13 @@ def names_of(scenario: CatalogueWorld) -> list[str]:
     return [*scenario.catalogue.names, STRANGER]
 
 
-def _answers(log: Log) -> list[Table]:
-    return [table for table in log[topics.IDENTITY] if len(table)]
-
-
 def _best(answer: Table) -> int:
     return int(answer.columns["class"][answer.columns["probability"].argmax()])
 
 
 def _model(scenario: CatalogueWorld, log: Log) -> Mesh | None:
     """The mesh of the class that the recogniser is sure of."""
-    answers = _answers(log)
+    answers = log[topics.IDENTITY]
     if answers and answers[-1].columns["probability"][:-1].max() >= scenario.recogniser.confidence:
         return scenario.catalogue.members[_best(answers[-1])][0]
     return None
@@ -64,7 +59,7 @@ def write_files(scenario: CatalogueWorld, log: Log, folder: Path) -> None:
         track = {
             "format": 1,
             "extends": "tumbling_lidar",
-            "description": f"Track a {names_of(scenario)[_best(_answers(log)[-1])]}",
+            "description": f"Track a {names_of(scenario)[_best(log[topics.IDENTITY][-1])]}",
             "target": {"shape": "model.ply"},
             "onboard": {"model": "model.ply"},
         }
@@ -72,13 +67,12 @@ def write_files(scenario: CatalogueWorld, log: Log, folder: Path) -> None:
 
 
 def views(scenario: CatalogueWorld, log: Log) -> dict[str, go.Figure]:
-    figures, answers, names = {}, _answers(log), names_of(scenario)
+    figures, answers, names = {}, log[topics.IDENTITY], names_of(scenario)
     if answers:
         title = f"The belief after each view. The answer is {names[_best(answers[-1])]}"
         title += "" if log.replayed else f", and the truth {scenario.true_kind}"
         figures[title] = _belief(names, np.array([a.columns["probability"] for a in answers]))
-    if log[topics.ESTIMATE]:
-        estimate = Track.of(log[topics.ESTIMATE])
+    if estimate := log.track(topics.ESTIMATE):
         looks = estimate.position[np.isin(estimate.stamps, [a.stamp for a in answers])]
         traces = [
             plots.line(estimate.position, "estimate", plots.INK),

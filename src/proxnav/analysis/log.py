@@ -4,6 +4,7 @@ from typing import TypeVar, cast
 
 import numpy as np
 
+from proxnav.analysis.track import Track
 from proxnav.arrays import Array
 from proxnav.component import AnyTopic
 from proxnav.messages import Message, Odometry, Table, topics
@@ -46,6 +47,9 @@ class Log:
 
     def last(self, topic: Topic[M]) -> M | None:
         return self[topic][-1] if self[topic] else None
+
+    def track(self, topic: Topic[Odometry]) -> Track | None:
+        return Track.of(self[topic]) if self[topic] else None
 
     def rows(self, topic: Topic[Table]) -> dict[str, Array]:
         """All the tables of a topic end to end, with each row's `stamp`. Empty if there is none."""

@@ -39,11 +39,11 @@ def thinned(values: Array, most: int = MOST_SAMPLES) -> Array:
     return values[:: max(1, -(-len(values) // most))].astype(np.float32)
 
 
-def band(x: Array, low: Array, high: Array, name: str, colour: str = BAND, **more: Any) -> Any:
+def band(x: Array, low: Array, high: Array, name: str, **more: Any) -> Any:
     x, low, high = thinned(x), thinned(low), thinned(high)
     outline = {"x": np.concatenate([x, x[::-1]]), "y": np.concatenate([low, high[::-1]])}
     return go.Scatter(
-        **outline, name=name, fill="toself", fillcolor=colour, mode="none", hoverinfo="skip", **more
+        **outline, name=name, fill="toself", fillcolor=BAND, mode="none", hoverinfo="skip", **more
     )
 
 

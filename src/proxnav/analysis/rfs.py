@@ -25,9 +25,9 @@ def ospa(first: Array, second: Array, cut_off: float = OSPA_CUT_OFF_M) -> float:
 
 
 def score(scenario: LvlhWorld, log: Log) -> Score:
-    if not log[topics.ESTIMATE]:
+    if not (estimate := log.track(topics.ESTIMATE)):
         return Score()
-    estimate, result = Track.of(log[topics.ESTIMATE]), navigation_score(log)
+    result = navigation_score(log)
     if (position := result.errors.get("position_m")) and not log.replayed:
         result.figures["coasting_position_m"] = unaided = _unaided_error(scenario, estimate.time_s)
         if unaided:
@@ -66,10 +66,9 @@ def _seen(log: Log, estimate: Track) -> list[Array]:
 
 
 def views(scenario: LvlhWorld, log: Log) -> dict[str, go.Figure]:
-    if not log[topics.ESTIMATE]:
+    if not (estimate := log.track(topics.ESTIMATE)):
         return {}
-    estimate = Track.of(log[topics.ESTIMATE])
-    turning = Track.of(log[topics.TARGET] or log[topics.ESTIMATE])
+    turning = log.track(topics.TARGET) or estimate
     maps, seen = _maps(log, estimate), _seen(log, estimate)
     body = [] if log.replayed else [plots.solid(scenario.mesh, "true body", opacity=0.4)]
     points = [plots.dots(maps[-1], "map", {"size": 4, "color": "#cc3311"})]
@@ -80,8 +79,8 @@ def views(scenario: LvlhWorld, log: Log) -> dict[str, go.Figure]:
         points.append(plots.dots(seen[-1], "seen", rings))
         counts.append(plots.curve(time, np.array(list(map(len, seen))), "seen so far", "#333333"))
     paths = [plots.line(estimate.seen_from(turning), "estimate", plots.INK)]
-    if log[topics.TRUTH]:
-        paths.append(plots.line(Track.of(log[topics.TRUTH]).seen_from(turning), "truth", "#333333"))
+    if truth := log.track(topics.TRUTH):
+        paths.append(plots.line(truth.seen_from(turning), "truth", "#333333"))
     return {
         "The map at the end": plots.scene(body + points),
         "The observer's path, in the Hill frame": plots.scene(body + paths),

@@ -115,10 +115,9 @@ def compare_positions(estimate: Track, truth: Track) -> Score:
 
 def navigation_score(log: Log, against: Callable[[Track, Track], Score] = compare) -> Score:
     """Of the spacecraft's own state, as far as there is an estimate and truth."""
-    if not log[topics.ESTIMATE]:
+    if not (estimate := log.track(topics.ESTIMATE)):
         return Score()
-    estimate = Track.of(log[topics.ESTIMATE])
-    result = against(estimate, Track.of(log[topics.TRUTH])) if log[topics.TRUTH] else Score()
+    result = against(estimate, truth) if (truth := log.track(topics.TRUTH)) else Score()
     result.nis = innovation_series(log, estimate.stamps[0])
     return result
 

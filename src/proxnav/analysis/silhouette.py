@@ -9,7 +9,6 @@ from proxnav.analysis import plots
 from proxnav.analysis.log import Log
 from proxnav.analysis.scoring import ErrorSeries, Score, compare_positions, navigation_score
 from proxnav.analysis.spin import spin_errors
-from proxnav.analysis.track import Track
 from proxnav.arrays import Array
 from proxnav.formats.ply import write_ply
 from proxnav.geometry.icosphere import hull
@@ -22,17 +21,16 @@ _COLOURS = plots.INK, "#e69f00", "#009e73", "#cc3311", "#999999"
 
 
 def score(scenario: FlybyWorld, log: Log) -> Score:
-    if not log[topics.ESTIMATE]:
+    if not (estimate := log.track(topics.ESTIMATE)):
         return Score()
-    estimate, result = Track.of(log[topics.ESTIMATE]), navigation_score(log, compare_positions)
+    result = navigation_score(log, compare_positions)
     if position := result.errors.get("position_m"):
         scored = estimate[np.isin(estimate.time_s, position.time_s)]
         result.figures["position_error_fraction"] = float(
             position.size[-1] / np.linalg.norm(scored.position[-1] - position.error[-1])
         )
-    if log[topics.TARGET] and (log[topics.TRUTH_TARGET] or not log.replayed):
-        spin = scenario.target.spin.rate
-        result.errors["pole_deg"], rate = spin_errors(spin, Track.of(log[topics.TARGET]))
+    if (target := log.track(topics.TARGET)) and (log[topics.TRUTH_TARGET] or not log.replayed):
+        result.errors["pole_deg"], rate = spin_errors(scenario.target.spin.rate, target)
         scale = 3600 * abs(scenario.target.spin_rate_deg_s)
         sigma = None if rate.sigma is None else scale * rate.sigma
         result.errors["spin_deg_h"] = ErrorSeries(rate.time_s, scale * rate.error, sigma)
@@ -81,13 +79,12 @@ def _convergence(scenario: FlybyWorld, log: Log) -> dict[str, Array]:
     if not (table and radii):
         return {}
     history = {"misfit_m": table.columns["misfit"]}
-    if log.replayed or not log[topics.TRUTH]:
+    if log.replayed or not (truth := log.track(topics.TRUTH)):
         return history
     settings, true = scenario.estimator, _true_radii(scenario, radii)
     weights = shape_basis(settings.nodes, settings.kernel_length).weights(radii.stacked(*"xyz"))
     shapes = table.stacked(*(f"radius_{node}" for node in range(settings.nodes))) @ weights.T
     rates, spin = table.stacked("wx", "wy", "wz"), scenario.target.spin.rate
-    truth = Track.of(log[topics.TRUTH])
     stamps = np.array([nanoseconds(time_s) for time_s in table.columns["time"]])
     places = truth.at(stamps.clip(max=truth.stamps[-1])).position
     misses, speeds = table.stacked(*"xyz") - places, np.linalg.norm([*rates, spin], axis=1)
@@ -122,8 +119,8 @@ def views(scenario: FlybyWorld, log: Log) -> dict[str, go.Figure]:
         ]
         chart = go.Figure(curves).update_xaxes(title="iteration").update_yaxes(type="log")
         figures["The batch's convergence, as it takes in more images"] = plots.styled(chart, 520)
-    if log[topics.ESTIMATE]:
-        paths = [plots.line(Track.of(log[topics.ESTIMATE]).position, "estimate", plots.INK)]
+    if estimate := log.track(topics.ESTIMATE):
+        paths = [plots.line(estimate.position, "estimate", plots.INK)]
         if radii:
             paths.append(plots.solid(mesh_of(radii), "shape"))
         figures["The flight"] = plots.scene(paths)

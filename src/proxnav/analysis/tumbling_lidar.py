@@ -3,7 +3,7 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from proxnav.analysis import plots, tumbling
+from proxnav.analysis import plots, tumbling_pose
 from proxnav.analysis.log import Log
 from proxnav.analysis.scoring import Score
 from proxnav.messages import NANOSECONDS, topics
@@ -11,7 +11,7 @@ from proxnav.scenarios.worlds.tumbling import TumblingWorld
 
 
 def score(scenario: TumblingWorld, log: Log) -> Score:
-    result = tumbling.score(scenario, log)
+    result = tumbling_pose.score(scenario, log)
     if rows := log.rows(topics.TRACKING):
         time_s, poses = (rows["stamp"] - rows["stamp"][0]) / NANOSECONDS, rows["poses"]
         result.figures |= {"acquired": int(poses.any()), "ambiguous": int(poses[-1] > 1)}
@@ -33,4 +33,4 @@ def views(scenario: TumblingWorld, log: Log) -> dict[str, go.Figure]:
         figures["Registration"] = plots.styled(tracking, 300)
     if not log.replayed:
         figures["The model"] = plots.scene([plots.solid(scenario.model, "model")])
-    return figures | tumbling.views(scenario, log)
+    return figures | tumbling_pose.views(scenario, log)

@@ -3,7 +3,7 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from proxnav.analysis import plots, tumbling
+from proxnav.analysis import plots, tumbling_pose
 from proxnav.analysis.log import Log
 from proxnav.analysis.scoring import ErrorSeries, Score
 from proxnav.arrays import Array
@@ -13,7 +13,7 @@ from proxnav.scenarios.worlds.tumbling import TumblingWorld
 
 def score(scenario: TumblingWorld, log: Log) -> Score:
     """`points_m` is the RMS distance of the points in the state from the true ones."""
-    result, rows = tumbling.score(scenario, log), log.rows(topics.POINTS)
+    result, rows = tumbling_pose.score(scenario, log), log.rows(topics.POINTS)
     if not rows:
         return result
     first = log[topics.ESTIMATE][0].stamp
@@ -46,4 +46,4 @@ def views(scenario: TumblingWorld, log: Log) -> dict[str, go.Figure]:
             mesh = scenario.mesh.moved(-np.array(scenario.target.mass_centre_m))
             traces.append(plots.solid(mesh, "true body", opacity=0.4))
         figures["The points at the end"] = plots.scene(traces)
-    return figures | tumbling.views(scenario, log)
+    return figures | tumbling_pose.views(scenario, log)

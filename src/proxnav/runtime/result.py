@@ -26,16 +26,16 @@ class Result:
     @property
     def estimate(self) -> Track | None:
         """The spacecraft's state as published at the time."""
-        return Track.of(self._log[topics.ESTIMATE]) if self._log[topics.ESTIMATE] else None
+        return self._log.track(topics.ESTIMATE)
 
     @property
     def truth(self) -> Track | None:
-        return Track.of(self._log[topics.TRUTH]) if self._log[topics.TRUTH] else None
+        return self._log.track(topics.TRUTH)
 
     @property
     def target(self) -> Track | None:
         """The target's frame as published at the time."""
-        return Track.of(self._log[topics.TARGET]) if self._log[topics.TARGET] else None
+        return self._log.track(topics.TARGET)
 
     @property
     def map(self) -> Array:

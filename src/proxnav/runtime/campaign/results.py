@@ -78,7 +78,7 @@ def _columns(plan: Plan, cases: list[Case], ensembles: list[Ensemble]) -> dict[s
             if key not in columns:
                 columns[key] = [None] * len(cases)
             columns[key][row] = value
-    names = dict.fromkeys(name for ensemble in ensembles for name in ensemble.metric_names)
+    names = dict.fromkeys(name for ensemble in ensembles for name in ensemble.metrics)
     for name in sorted(names, key=lambda name: name == "wall_s"):
         by_variant = [ensemble.metric(name) for ensemble in ensembles]
         columns[name] = [by_variant[variant].get(seed) for variant, seed in cases]
