@@ -7,7 +7,7 @@ import pytest
 import typer
 
 import proxnav
-from proxnav.cli.commands import app
+from proxnav.cli import app
 from proxnav.scenarios.documents import parse_assignments
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -17,7 +17,7 @@ _HOMES = {
     "InputError": "errors",
     "Prior": "onboard.prior",
     "RunError": "errors",
-    "Result": "runtime.result",
+    "Result": "runtime.run_folder",
     "Verdict": "navigation.fdir.gating",
     "campaign": "runtime.campaign.running",
     "launch": "ros.launching",

@@ -1,4 +1,4 @@
-"""Reading and writing files, with errors that name the file."""
+"""Finding, reading and writing files, with errors that name the file."""
 
 import codecs
 import errno
@@ -19,6 +19,13 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def shipped(folder: str) -> Path:
+    """A top-level folder of the repository, such as `config`, which installs copy in."""
+    package = Path(__file__).resolve().parent
+    installed = package / "share" / folder
+    return installed if installed.is_dir() else package.parents[1] / folder
 
 
 def read_bytes(path: Path, limit: int | None = None, mend: str = "Check the path.") -> bytes:

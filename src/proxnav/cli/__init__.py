@@ -1,4 +1,4 @@
-"""The `proxnav` command. Heavy packages load inside the command that needs them."""
+"""The `proxnav` command, which parses and prints. Heavy packages load where they are needed."""
 
 import io
 import os
@@ -6,8 +6,27 @@ import signal
 import sys
 import warnings
 
-from proxnav.cli.commands import app
+import typer
+
+from proxnav import __version__
+from proxnav.cli import campaigning, flying, inspecting
 from proxnav.errors import InputError, RunError
+
+app = typer.Typer(
+    help=f"proxnav {__version__}: spacecraft navigation near unmapped bodies.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command()(flying.run)
+app.command()(flying.launch)
+app.command()(flying.replay)
+app.command()(campaigning.campaign)
+app.command("list")(inspecting.list_)
+app.command()(inspecting.show)
+app.command()(inspecting.shape)
+app.command()(inspecting.register)
+app.command()(inspecting.report)
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 if TYPE_CHECKING:
-    from proxnav.runtime.result import Result
+    from proxnav.runtime.run_folder import Result
 
 
 @contextmanager

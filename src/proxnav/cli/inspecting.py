@@ -35,7 +35,7 @@ def shape(
     units: Annotated[Units | None, typer.Option(help="The units of the file.")] = None,
 ) -> None:
     """Print a mesh's size, volume, centroid and defects, in the file's own coordinates."""
-    from proxnav.formats.mesh_summary import summarise
+    from proxnav.formats.mesh_io import summarise
 
     print(summarise(file, units.value if units else None))
 

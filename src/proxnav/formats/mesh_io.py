@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from proxnav.arrays import Array
 from proxnav.errors import InputError
 from proxnav.files import MAX_FILE_BYTES, decode_text, read_bytes, read_text
 from proxnav.formats import pds
@@ -91,6 +92,34 @@ def declared_units(path: Path) -> Units | None:
         head = decode_text(file.read(_LABEL_BYTES))
         labels += [head] if "PDS_VERSION_ID" in head else []
     return next(filter(None, map(pds.units_in_label, labels)), None)
+
+
+def summarise(path: Path, units: Units | None) -> str:
+    """The mesh in a few lines: in metres if its units are given or stated, and else in its own."""
+    units = units or declared_units(path)
+    raw = read_mesh(path, units or "m")
+    mesh, defects = mend_and_report(raw)
+    unit = "m" if units else "file units"
+
+    def lengths(values: Array, between: str) -> str:
+        return between.join(f"{value:.6g}" for value in values) + f" {unit}"
+
+    volume = centroid = "none: the mesh is not closed"
+    if defects.closed:
+        volume = f"{mesh.volume:.7g} {unit}³"
+        volume += f" ({mesh.volume / 1e9:.7g} km³)" if units == "km" else ""
+        centroid = lengths(mesh.centroid, ", ")
+    lines = {
+        "units": units or "not stated: give --units m or --units km",
+        "vertices": len(raw.vertices),
+        "facets": len(raw.faces),
+        "size": lengths(mesh.extent, " × "),
+        "area": f"{mesh.area:.7g} {unit}²",
+        "volume": volume,
+        "centroid": centroid,
+        "defects": "; ".join(defects.describe()) or "none",
+    }
+    return "\n".join(f"{name:9} {value}" for name, value in lines.items())
 
 
 def _data_file(path: Path) -> Path:

@@ -10,7 +10,7 @@ from proxnav.files import decode_text
 from proxnav.formats.polygons import check_facet_count
 from proxnav.formats.text_rows import CUT_SHORT, Rows, content_lines, line_error, quote
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.mesh_repair import weld
+from proxnav.geometry.mesh_repair import from_corners
 
 _HEADER_BYTES = 84
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
@@ -20,7 +20,7 @@ _FRAMING = ("solid", "facet", "outer", "endloop", "endfacet", "endsolid", "color
 def parse_stl(path: Path, content: bytes) -> Mesh:
     """The mesh in a file, in the file's units. STL repeats vertices, so equal ones are welded."""
     corners = _text_corners(path, content) if _is_text(content) else _binary_corners(path, content)
-    return weld(Mesh(corners, np.arange(len(corners)).reshape(-1, 3)))
+    return from_corners(corners)
 
 
 def _is_text(content: bytes) -> bool:
@@ -46,7 +46,7 @@ def _binary_corners(path: Path, content: bytes) -> Array:
 
 
 def _text_corners(path: Path, content: bytes) -> Array:
-    rows, line, keyword, in_facet = Rows(path), 1, "", 0
+    rows, line, lowered, in_facet = Rows(path), 1, "", 0
     for line, statement in content_lines(decode_text(content)):
         lowered = statement.lower()
         if lowered.startswith("vertex"):
@@ -59,7 +59,6 @@ def _text_corners(path: Path, content: bytes) -> Array:
         elif not lowered.startswith(_FRAMING):
             problem = f"{quote(statement)} is no part of STL. Mend the line, or export it again."
             raise line_error(path, line, problem)
-        keyword = lowered
-    if in_facet or not keyword.startswith("endsolid"):
+    if in_facet or not lowered.startswith("endsolid"):
         raise line_error(path, line, f"it ends before `endloop` or `endsolid`. {CUT_SHORT}")
     return rows.finite_table((3,))

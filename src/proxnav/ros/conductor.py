@@ -22,8 +22,7 @@ from proxnav.ros.parameters import configure
 from proxnav.ros.plan import CONDUCTOR, Plan
 from proxnav.ros.roster import Debt, Roster, Watch
 from proxnav.runtime.in_process import Substeps, ticks
-from proxnav.runtime.result import Result
-from proxnav.runtime.run_folder import Recording, fresh_folder
+from proxnav.runtime.run_folder import Recording, Result, fresh_folder
 from proxnav.runtime.running import Progress
 from proxnav.runtime.sequencing import Mail
 from proxnav.scenarios.base import Scenario

@@ -9,7 +9,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from proxnav.errors import InputError
-from proxnav.resources import shipped
+from proxnav.files import shipped
 from proxnav.ros.environment import middleware_variables
 from proxnav.ros.plan import CONDUCTOR, VIEWER, checked_plan
 from proxnav.scenarios.documents import parse_assignments, parse_yaml

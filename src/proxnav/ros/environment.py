@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from proxnav.errors import InputError
-from proxnav.resources import shipped
+from proxnav.files import shipped
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 _SHARED_MEMORY_BYTES = 512 << 20

@@ -1,8 +1,13 @@
 """`proxnav launch`: fly a scenario as ROS nodes, a process each."""
 
 import json
+import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,12 +16,12 @@ from typing import Any
 from proxnav.errors import InputError
 from proxnav.ros.environment import exported, middleware_variables, node_variables, require_ros
 from proxnav.ros.plan import CONDUCTOR, VIEWER, checked_plan
-from proxnav.ros.processes import how_it_ended, spawned
-from proxnav.runtime.result import Result
-from proxnav.runtime.run_folder import claim_folder
+from proxnav.runtime.run_folder import Result, claim_folder
 from proxnav.runtime.running import Progress
 from proxnav.scenarios.base import Scenario
 from proxnav.scenarios.loading import load_scenario
+
+_GRACE_S = 5.0
 
 
 def launch(
@@ -70,7 +75,7 @@ def launch(
 
             def ended() -> dict[str, str]:
                 watched = (item for item in children.items() if item[0] != VIEWER)
-                return {name: how for name, child in watched if (how := how_it_ended(child))}
+                return {name: how for name, child in watched if (how := _how_it_ended(child))}
 
             return Conductor(link, scenario, plan, ended).conduct(progress)
 
@@ -94,3 +99,48 @@ def _ros_arguments(namespace: str) -> list[str]:
         )
     remaps = ["-r", f"__ns:=/{namespace.strip('/')}", "-r", "/clock:=clock"]
     return ["--ros-args", *remaps, "-p", "use_sim_time:=true", "--disable-external-lib-logs"]
+
+
+@contextmanager
+def spawned(
+    arguments: Mapping[str, Sequence[str]], variables: Mapping[str, str]
+) -> Iterator[dict[str, subprocess.Popen[bytes]]]:
+    """Start a process a node, and stop them all at the end.
+
+    Each ends when its standard input closes, so none outlives this process even if it is killed.
+    They are in sessions of their own, so that Ctrl-C leaves them time to hand in their results.
+    """
+    path = os.pathsep.join(entry or "." for entry in sys.path)
+    environment = {**os.environ, **variables, "PYTHONPATH": path}
+    children: dict[str, subprocess.Popen[bytes]] = {}
+    try:
+        for name, own in arguments.items():
+            children[name] = subprocess.Popen(
+                [sys.executable, "-m", "proxnav.ros", name, "--until-stdin-closes", *own],
+                stdin=subprocess.PIPE,
+                env=environment,
+                start_new_session=True,
+            )
+        yield children
+    finally:
+        _stop(list(children.values()))
+
+
+def _how_it_ended(child: subprocess.Popen[bytes]) -> str | None:
+    status = child.poll()
+    if status is None:
+        return None
+    return f"exit status {status}" if status >= 0 else signal.strsignal(-status)
+
+
+def _stop(children: list[subprocess.Popen[bytes]]) -> None:
+    for child in children:
+        if child.stdin:
+            child.stdin.close()
+    deadline = time.monotonic() + _GRACE_S
+    for child in children:
+        try:
+            child.wait(max(deadline - time.monotonic(), 0.0))
+        except subprocess.TimeoutExpired:
+            child.kill()
+            child.wait()

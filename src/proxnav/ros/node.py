@@ -13,7 +13,7 @@ from proxnav.messages.frames import CLOCK, TF, fixed_frames, news
 from proxnav.ros import protocol
 from proxnav.ros.diagnostics import Diagnostics
 from proxnav.ros.link import Link
-from proxnav.ros.pacing import Lockstep, Pacer, Schedule, Stream, answers, feeds
+from proxnav.ros.pacing import Lockstep, Schedule, Stream, answers, feeds
 from proxnav.ros.parameters import configure, show
 from proxnav.runtime.sequencing import Mail, jump_of
 from proxnav.scenarios.documents import suggestion
@@ -103,7 +103,7 @@ class ComponentNode:
         for topic, message in self._mountings:
             self._pacer.receive(topic, message)
 
-    def _new_pacer(self) -> Pacer:
+    def _new_pacer(self) -> Lockstep | Stream:
         if self._in_lockstep:
             awaited = feeds(self._node.reads, self._position, self._nodes)
             return Lockstep(self._schedule, awaited, self._counts)
@@ -137,7 +137,8 @@ class ComponentNode:
     def _tick(self, _: AnyTopic, clock: Message) -> None:
         if self._clock is not None or clock.stamp == 0:  # Else it is left from an earlier run.
             self._clock, self._woken = clock.stamp, time.monotonic()
-            self._pacer.tick(clock.stamp)
+            if isinstance(self._pacer, Lockstep):
+                self._pacer.tick(clock.stamp)
 
     def _receive(self, topic: AnyTopic, message: Message) -> None:
         if isinstance(message, Transforms):

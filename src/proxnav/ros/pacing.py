@@ -1,7 +1,11 @@
-"""When a node steps, and with what mail: in lockstep, as messages come, or by a clock."""
+"""When a node steps, and with what mail: in lockstep, as messages come, or by a clock.
+
+A pacer, `Lockstep` or `Stream`, receives a node's messages and hands them back: `steps` gives those
+that can be taken now, with a `clock` of `None` until there is a time, and `rest` what is still held
+when the run ends.
+"""
 
 import time
-from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Collection, Iterator, Sequence
@@ -54,24 +58,6 @@ class Schedule:
         del self.substeps[: max(bisect_right(self.substeps, stamp - 1) - 1, 0)]
 
 
-class Pacer(ABC):
-    """Takes a node's messages, and hands them back as steps."""
-
-    @abstractmethod
-    def receive(self, topic: AnyTopic, message: Message) -> None: ...
-
-    @abstractmethod
-    def steps(self, clock: int | None) -> Iterator[Step]:
-        """The steps that can be taken now. `clock` is `None` until there is a time."""
-
-    def tick(self, stamp: int) -> None:  # noqa: B027
-        """Hear each tick of the clock, in order."""
-
-    def rest(self) -> Iterator[Step]:
-        """What is still held when the run ends."""
-        return iter(())
-
-
 @dataclass
 class Feed:
     """A topic that is waited for."""
@@ -111,7 +97,7 @@ def feeds(
     }
 
 
-class Lockstep(Pacer):
+class Lockstep:
     """Hands over the mail that the in-process runner would, whatever the order of arrival."""
 
     def __init__(self, schedule: Schedule, awaited: dict[AnyTopic, Feed], counts: Counter[str]):
@@ -126,6 +112,7 @@ class Lockstep(Pacer):
         return self._schedule.after(self._stepped)
 
     def tick(self, stamp: int) -> None:
+        """Hear each tick of the clock, in order."""
         if stamp > self._clock:
             self._clock = stamp
             for schedule in self._schedules:
@@ -178,7 +165,7 @@ class Lockstep(Pacer):
         return mail
 
 
-class Stream(Pacer):
+class Stream:
     """Flight code steps at each stamp of its inputs; a simulated sensor, once a period."""
 
     def __init__(self, node: Node, schedule: Schedule, hold_s: float, jump: int) -> None:

@@ -16,8 +16,7 @@ from proxnav.formats.tum import read_tum
 from proxnav.messages import Odometry, Transforms, topics
 from proxnav.messages.frames import fixed_frames, news
 from proxnav.runtime.in_process import Stack
-from proxnav.runtime.result import Result
-from proxnav.runtime.run_folder import Recording
+from proxnav.runtime.run_folder import Recording, Result
 from proxnav.runtime.running import Progress
 from proxnav.runtime.sequencing import Mail, Sequencer, jump_of
 from proxnav.scenarios.base import Scenario

@@ -1,4 +1,4 @@
-"""The run folder, which every runner writes in the same way."""
+"""The run folder, which every runner writes in the same way, and the result that it holds."""
 
 import itertools
 import json
@@ -6,23 +6,27 @@ import math
 import re
 import time
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
+
+import numpy as np
 
 from proxnav.analysis.health import health_metrics
 from proxnav.analysis.log import Log
 from proxnav.analysis.report import run_report
 from proxnav.analysis.scoring import Score
+from proxnav.analysis.track import Track
 from proxnav.analysis.views import analysis_of
+from proxnav.arrays import Array
 from proxnav.component import AnyTopic
 from proxnav.errors import InputError, WriteError
 from proxnav.files import is_disk_full, read_text, write_error, write_whole, writing
 from proxnav.formats.bag_writing import BagWriter
-from proxnav.messages import Message
+from proxnav.messages import Message, topics
 from proxnav.runtime.log_files import LogWriter, read_log
 from proxnav.runtime.replacing import Replacement, make_folder
-from proxnav.runtime.result import Result
 from proxnav.scenarios.base import Scenario
 from proxnav.scenarios.loading import load_scenario
 
@@ -32,6 +36,37 @@ _OURS = (
     *("map.ply", "shape.ply", "sites.csv", "model.ply", "track.yaml"),
     *("estimate.tum", "target.tum", "truth.tum", "smoothed.tum"),
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A finished run, as arrays."""
+
+    scenario: Scenario
+    metrics: dict[str, Any]
+    """What `metrics.json` holds."""
+    folder: Path | None
+    _log: Log
+
+    @property
+    def estimate(self) -> Track | None:
+        """The spacecraft's state as published at the time."""
+        return self._log.track(topics.ESTIMATE)
+
+    @property
+    def truth(self) -> Track | None:
+        return self._log.track(topics.TRUTH)
+
+    @property
+    def target(self) -> Track | None:
+        """The target's frame as published at the time."""
+        return self._log.track(topics.TARGET)
+
+    @property
+    def map(self) -> Array:
+        """The mapped points in the target's frame, one a row."""
+        cloud = self._log.last(topics.MAP)
+        return cloud.points if cloud else np.empty((0, 3))
 
 
 def fresh_folder(name: str) -> Path:
@@ -65,6 +100,17 @@ def write_json(path: Path, values: dict[str, Any]) -> None:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     write_whole(path, json.dumps(strict(values), indent=2, ensure_ascii=False) + "\n")
+
+
+def read_json(path: Path, known_format: int, *keys: str) -> dict[str, Any]:
+    """A file of ours, which must be of this format: all of it, or only these keys."""
+    try:
+        values = json.loads(read_text(path))
+        if values["format"] == known_format:
+            return {key: values[key] for key in keys or values}
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path}: it is damaged, or proxnav did not write it.") from None
+    raise InputError(f"{path}: format {values['format']} is not {known_format}. Upgrade proxnav.")
 
 
 class Recording:
@@ -188,21 +234,7 @@ def open_run(folder: str | Path) -> Result:
     path = folder / "metrics.json"
     if not path.is_file():
         raise InputError(f"{folder} is not a run folder: it has no metrics.json.")
-    try:
-        metrics = json.loads(read_text(path))
-        stored_format = metrics["format"]
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path}: it is damaged, or proxnav did not write it.") from None
-    if stored_format != FORMAT:
-        raise InputError(f"{path}: format {stored_format} is not {FORMAT}. Upgrade proxnav.")
+    metrics = read_json(path, FORMAT)
     scenario, log = load_scenario(folder / "scenario.yaml"), read_log(folder)
     log.replayed = metrics.get("runner") == "replay"
     return Result(scenario, metrics, folder, log)
-
-
-def report(folder: str | Path) -> Path:
-    """Write a run folder's report anew, as after a kill, and return its path."""
-    run, path = open_run(folder), Path(folder) / "report.html"
-    score = analysis_of(run.scenario).score(run.scenario, run._log)
-    write_whole(path, run_report(run.scenario, run._log, score, run.metrics))
-    return path

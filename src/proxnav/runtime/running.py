@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from proxnav.runtime.in_process import Stack, ticks
-from proxnav.runtime.result import Result
-from proxnav.runtime.run_folder import Recording
+from proxnav.runtime.run_folder import Recording, Result
 from proxnav.scenarios.base import Scenario
 from proxnav.scenarios.loading import load_scenario
 

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from proxnav.errors import InputError
-from proxnav.files import read_bytes
-from proxnav.resources import shipped
+from proxnav.files import read_bytes, shipped
 from proxnav.scenarios.parts import SENSORS, block_of
 from proxnav.scenarios.yaml_dialect import Dumper, Loader, text_of
 
@@ -179,18 +178,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(known)}."
 
 
-def _expanded(path: str | Path) -> Path:
-    try:
-        return Path(path).expanduser()
-    except RuntimeError:  # No such user: the tilde is part of a name.
-        return Path(path)
-
-
 def _found(folder: Path, name: str | Path) -> Path:
     """The path as written or, if only that exists, as Windows or macOS would have meant it."""
     slashed = str(name).replace("\\", "/")
     spellings = (name, slashed, *(unicodedata.normalize(form, slashed) for form in ("NFC", "NFD")))
-    paths = [folder / _expanded(spelling) for spelling in spellings]
+    # `Path.expanduser` would raise where there is no such user, and the tilde is part of a name.
+    paths = [folder / os.path.expanduser(Path(spelling)) for spelling in spellings]  # noqa: PTH111
     return next(filter(os.path.exists, paths), paths[0])
 
 

@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 from proxnav.errors import InputError
-from proxnav.resources import shipped
+from proxnav.files import shipped
 from proxnav.scenarios.documents import (
     Document,
     Layer,

@@ -1,5 +1,6 @@
 """A flight drawn in `target`, where the body and its map stand still, or in `world`."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -14,7 +15,11 @@ from proxnav.ros.drawing import Drawing, History, markers
 _ESTIMATED, _TRUE = (topics.ESTIMATE, topics.TARGET), (topics.TRUTH, topics.TRUTH_TARGET)
 
 
-def drawings(frame: str, unit_of: Callable[[Any], float]) -> tuple[Drawing, ...]:
+def unit_at_start(scenario: Any) -> float:
+    return (math.hypot(*scenario.start().position) or 1) / 250
+
+
+def drawings(frame: str, unit_of: Callable[[Any], float] = unit_at_start) -> tuple[Drawing, ...]:
     """The true target, both paths, the spacecraft with the view of a sensor, and its covariance.
 
     `unit_of` gives a scenario's length that is just visible when the whole flight is in view.

@@ -1,6 +1,5 @@
 """SLAM on unlabelled features, drawn in `target`."""
 
-import math
 from typing import Any
 
 from proxnav.hardware.sensor import ImagerSettings
@@ -11,13 +10,9 @@ from proxnav.scenarios.worlds.lvlh import LvlhWorld
 FRAME = "target"
 
 
-def _unit(scenario: LvlhWorld) -> float:
-    return math.hypot(*scenario.spacecraft.position_m) / 250.0
-
-
 def _points(scenario: LvlhWorld, history: History) -> list[Any]:
     points = history[topics.POINTS][-1].stacked(*"xyz")
-    return [markers.dots("map", FRAME, points, "#e69f00", 4.0 * _unit(scenario))]
+    return [markers.dots("map", FRAME, points, "#e69f00", 4.0 * flight.unit_at_start(scenario))]
 
 
 def _readings(scenario: LvlhWorld, history: History) -> list[Any]:
@@ -27,11 +22,13 @@ def _readings(scenario: LvlhWorld, history: History) -> list[Any]:
     assert isinstance(sensor, ImagerSettings)
     seen = sensor.pinhole.rays(table.stacked("u", "v")) * table.stacked("range")
     points = (body @ sensor.mounting.body_from_sensor).apply(seen)
-    return [markers.dots("readings", FRAME, points, "#f0e442", 2.0 * _unit(scenario))]
+    return [
+        markers.dots("readings", FRAME, points, "#f0e442", 2.0 * flight.unit_at_start(scenario))
+    ]
 
 
 DRAWINGS = (
     Drawing("points", (topics.POINTS,), _points),
     Drawing("readings", (topics.DETECTIONS, topics.ESTIMATE, topics.TARGET), _readings),
-    *flight.drawings(FRAME, _unit),
+    *flight.drawings(FRAME),
 )

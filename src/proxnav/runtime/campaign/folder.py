@@ -12,10 +12,10 @@ from typing import Any
 
 from proxnav.analysis.outcome import Outcome
 from proxnav.errors import InputError
-from proxnav.files import read_text, read_tree, write_whole, writing
+from proxnav.files import read_tree, write_whole, writing
 from proxnav.runtime.campaign.plan import Case, Plan, as_text
 from proxnav.runtime.replacing import Replacement, make_folder
-from proxnav.runtime.run_folder import write_json
+from proxnav.runtime.run_folder import read_json, write_json
 from proxnav.scenarios.documents import PATH_KEYS, flattened
 from proxnav.scenarios.loading import load_scenario
 
@@ -87,15 +87,7 @@ class CampaignFolder:
             pass  # Some cluster file systems have no locks.
 
     def _manifest(self) -> dict[str, Any]:
-        path = self.path / MANIFEST
-        try:
-            manifest = json.loads(read_text(path))
-            stored_format = manifest["format"]
-            if stored_format == FORMAT:
-                return {key: manifest[key] for key in ("runs", "variants", "settings")}
-        except (ValueError, KeyError, TypeError):
-            raise InputError(f"{path}: it is damaged, or proxnav did not write it.") from None
-        raise InputError(f"{path}: format {stored_format} is not {FORMAT}. Upgrade proxnav.")
+        return read_json(self.path / MANIFEST, FORMAT, "runs", "variants", "settings")
 
     def _check_same(self, plan: Plan, settings: list[dict[str, Any]]) -> None:
         manifest = self._manifest()
