@@ -13,7 +13,7 @@ from proxnav.arrays import Array
 from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS, Odometry, nanoseconds, topics
 from proxnav.messages.topics import Topic
-from proxnav.navigation.tumbling.reports import UNKNOWN_SIGMA_M
+from proxnav.navigation.tumbling.model import UNKNOWN_SIGMA_M
 from proxnav.scenarios.worlds.tumbling import TumblingWorld
 
 

@@ -31,13 +31,10 @@ class Timeline(Generic[S]):
         """The state after all messages before this key, or the oldest that is kept."""
         return self._entries[max(self._place(key) - 1, 0)].state
 
-    def _holds(self, key: Key) -> bool:
-        place = self._place(key)
-        return place < len(self._entries) and self._entries[place].key == key
-
     def reaches(self, key: Key) -> bool:
         """Whether a message with this key can still be applied at its own time."""
-        return key > self._entries[0].key and not self._holds(key)
+        place = self._place(key)
+        return place > 0 and (place == len(self._entries) or self._entries[place].key != key)
 
     def insert(self, key: Key, apply: Callable[[S], S], *, final: bool = False) -> S:
         """Returns the state just after this message.

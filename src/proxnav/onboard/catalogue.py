@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
 from proxnav.errors import InputError
 from proxnav.formats.mesh_io import SUFFIXES
 from proxnav.geometry.mesh import Mesh
@@ -49,7 +47,3 @@ def listed(folder: Path) -> dict[str, list[Path]]:
 def scaled(mesh: Mesh, size_m: float | None) -> Mesh:
     """`size_m` is the diameter of the sphere about it that it is scaled to."""
     return Mesh(mesh.vertices * size_m / (2 * mesh.radius), mesh.faces) if size_m else mesh
-
-
-def stretched(mesh: Mesh, share: float, random: np.random.Generator) -> Mesh:
-    return Mesh(mesh.vertices * random.uniform(1 - share, 1 + share, 3), mesh.faces)

@@ -12,9 +12,9 @@ import numpy as np
 from proxnav.arrays import Array
 from proxnav.geometry.depth_render import DepthRenderer
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.pinhole import Pinhole
 from proxnav.geometry.pose import Pose, UncertainPose
 from proxnav.geometry.raycast import RayCaster
+from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.registration.sampling import spread
 
 _MOST_RAYS, _FEWEST_RAYS, _MOST_ITERATIONS = 1500, 30, 15
@@ -26,20 +26,11 @@ _LOOSE = 0.3
 """The σ of a motion that the scan does not show: in radians, and as a share of the radius."""
 
 
-@dataclass(frozen=True)
-class Instrument:
-    """What is known of the LIDAR."""
-
-    pinhole: Pinhole
-    range_sigma: float
-    dropout_fraction: float
-
-
 class ModelScan:
     """A cloud as a depth image, and as a sample of its rays."""
 
-    def __init__(self, cloud: Array, instrument: Instrument) -> None:
-        pinhole, self.instrument = instrument.pinhole, instrument
+    def __init__(self, cloud: Array, lidar: LidarSettings) -> None:
+        pinhole, self.lidar = lidar.pinhole, lidar
         cloud = np.asarray(cloud[pinhole.sees(cloud)], float)
         columns, rows = np.rint(pinhole.project(cloud)).astype(int).T
         self.depths = np.full(pinhole.rows * pinhole.columns, np.inf)
@@ -80,19 +71,19 @@ class Model:
 
     def agreement(self, scan: ModelScan, lidar_from_model: Pose, slack: float = 0.0) -> float:
         """Over the pixels of either. Returns that the LIDAR is known to drop are not missed."""
-        instrument = scan.instrument
-        expected = self.renderer.depths(lidar_from_model.inverse(), *instrument.pinhole)
+        lidar = scan.lidar
+        expected = self.renderer.depths(lidar_from_model.inverse(), *lidar.pinhole)
         modelled, returned = np.isfinite(expected), np.isfinite(scan.depths)
         both = modelled & returned
-        tolerance = 3.5 * instrument.range_sigma + 0.3 * scan.footprint + slack
+        tolerance = 3.5 * lidar.range_sigma_m + 0.3 * scan.footprint + slack
         agreeing = np.count_nonzero(np.abs(expected[both] - scan.depths[both]) < tolerance)
-        missing = (1 - instrument.dropout_fraction) * modelled.sum() - both.sum()
+        missing = (1 - lidar.dropout_fraction) * modelled.sum() - both.sum()
         return float(agreeing / (returned.sum() + max(missing, 0.0)))
 
     def _step(self, scan: ModelScan, pose: Pose) -> tuple[Array, Array]:
         origin, rays = pose.inverse().translation, scan.rays @ pose.rotation
         ranges, normals = self.surface.strikes(origin, rays)
-        struck, sigma = np.isfinite(ranges), scan.instrument.range_sigma
+        struck, sigma = np.isfinite(ranges), scan.lidar.range_sigma_m
         if struck.sum() < _FEWEST_RAYS / 2:
             return np.zeros(6), self._looseness
         facing = np.einsum("ni,ni->n", normals[struck], rays[struck])
@@ -118,7 +109,7 @@ class Model:
         across = origin - nearest
         across -= np.einsum("ni,ni->n", across, rays)[:, None] * rays
         gaps = np.linalg.norm(across, axis=1) + 1e-12
-        variance = math.hypot(scan.footprint, scan.instrument.range_sigma) ** 2
+        variance = math.hypot(scan.footprint, scan.lidar.range_sigma_m) ** 2
         return _normal_equations(nearest, across / gaps[:, None], gaps, np.array(variance))
 
 

@@ -37,7 +37,7 @@ SENSORS = {
 }
 """In the order in which they step. The first kind of each is the default."""
 FLIGHT = {
-    "limb_finder": {"lit_limb": ".navigation.silhouette.limb_finder:LimbFinder"},
+    "limb_finder": {"lit_limb": ".navigation.silhouette.limb:LimbFinder"},
     "front_end": {"keypoints": ".navigation.rfs.front_end:FrontEnd"},
     "estimator": {
         "lidar_slam": ".navigation.slam.estimator:SlamEstimator",

@@ -19,8 +19,7 @@ from proxnav.navigation.recognition import nbnn
 from proxnav.navigation.recognition.aspect import FEWEST_POINTS, Aspect, gist, on_target
 from proxnav.navigation.recognition.belief import Belief
 from proxnav.navigation.recognition.networks import Network
-from proxnav.navigation.recognition.training_set import LearningSettings, training_set_of
-from proxnav.navigation.recognition.training_views import Optics
+from proxnav.navigation.recognition.training_set import LearningSettings, Optics, training_set_of
 from proxnav.onboard.model import OnboardModel, required
 from proxnav.onboard.node import FlightNode
 from proxnav.settings import Number, Period, Settings, Whole

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import math
 import os
 import zipfile
 from contextlib import suppress
@@ -12,15 +13,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
+from scipy.spatial.transform import Rotation
 
+from proxnav.arrays import Array
 from proxnav.errors import WriteError
 from proxnav.files import write_whole
-from proxnav.navigation.recognition.nbnn import Nbnn
+from proxnav.geometry import so3
+from proxnav.geometry.depth_render import DepthRenderer, pixel_rays
+from proxnav.geometry.icosphere import spiral
+from proxnav.geometry.mesh import Mesh
+from proxnav.geometry.pinhole import Pinhole
+from proxnav.geometry.pose import Pose
+from proxnav.geometry.shading import SunlitMesh
+from proxnav.navigation.recognition.aspect import FEWEST_POINTS, Aspect, gist
+from proxnav.navigation.recognition.nbnn import Nbnn, patches
 from proxnav.navigation.recognition.networks import Features
-from proxnav.navigation.recognition.training_views import Optics, training_views
 from proxnav.navigation.recognition.vocabulary import Vocabulary
-from proxnav.onboard.catalogue import Catalogue, stretched
+from proxnav.onboard.catalogue import Catalogue
 from proxnav.settings import Number, Settings, Whole
+
+_RANGE_SPREAD, _AIM_RAD, _PIXEL_NOISE = 0.05, 0.02, 0.004
+_IMAGES = 12
+_FINEST_SHARE = 0.02
+"""Of the reach: detail below it is merged, for speed."""
 
 
 class LearningSettings(Settings):
@@ -34,6 +49,15 @@ class LearningSettings(Settings):
     """Of each member, spread evenly."""
     words: Whole = Field(200, ge=2, le=2000)
     """The clusters that views are sorted into."""
+
+
+class Optics(NamedTuple):
+    """How the target will be seen."""
+
+    lidar: Pinhole
+    range_sigma_m: float
+    camera: Pinhole
+    range_m: float
 
 
 class TrainingSet(NamedTuple):
@@ -67,15 +91,45 @@ def _learn(catalogue: Catalogue, optics: Optics, settings: LearningSettings) -> 
     random, rendered = np.random.default_rng(0), []
     for meshes in catalogue.members:
         for number in range(settings.members):
-            mesh = stretched(meshes[number % len(meshes)], settings.stretch_fraction, random)
-            rendered.append(training_views(mesh, optics, catalogue.reach, settings.views, random))
-    gists, axes, patches = (
+            mesh, share = meshes[number % len(meshes)], settings.stretch_fraction
+            mesh = Mesh(mesh.vertices * random.uniform(1 - share, 1 + share, 3), mesh.faces)
+            rendered.append(_views(mesh, optics, catalogue.reach, settings.views, random))
+    gists, axes, images = (
         np.reshape(part, (len(catalogue.names), -1, *part[0].shape))
         for part in zip(*rendered, strict=True)
     )
     vocabulary, words = Vocabulary.learn(gists, settings.words, random)
     features = Features(words, axes, np.array(len(vocabulary.centres)))
-    return TrainingSet(vocabulary, features, Nbnn.learn(patches))
+    return TrainingSet(vocabulary, features, Nbnn.learn(images))
+
+
+def _views(
+    mesh: Mesh, optics: Optics, reach: float, views: int, random: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Simulated: each one's gist and its `Aspect`'s axes in the mesh's frame; patches of some."""
+    mesh = mesh.coarsened(_FINEST_SHARE * reach) if len(mesh.faces) > 2000 else mesh
+    depths, lit = DepthRenderer(mesh, False), SunlitMesh(mesh, False, 0.0)
+    beams, rays = pixel_rays(*optics.lidar), pixel_rays(*optics.camera)
+    gists, axes, images = [], [], list[Array]()
+    ways = Rotation.from_quat(random.normal(size=4)).apply(spiral(views))
+    for way in random.permutation(ways):
+        roll = so3.exp(np.array([random.uniform(0, math.tau), 0, 0]))
+        aim = so3.between(np.eye(3)[0], -way) @ so3.plus(roll, random.normal(0, _AIM_RAD, 3))
+        pose = Pose(aim, way * optics.range_m * random.normal(1, _RANGE_SPREAD))
+        depth = depths.depths(pose, *optics.lidar)
+        hit = np.isfinite(depth)
+        points = beams[hit] * random.normal(depth[hit], optics.range_sigma_m)[:, None]
+        if len(points) < FEWEST_POINTS:
+            points = np.tile(pose.inverse().translation, (2, 1))
+        aspect = Aspect.of(points)
+        gists.append(gist(points, aspect, optics.lidar.pitch, reach))
+        axes.append(aim @ aspect.axes)
+        if len(images) < _IMAGES:
+            sun = random.normal(size=3) + way
+            grey = lit.radiance(pose, optics.camera, sun / math.hypot(*sun)).ravel()
+            grey += _PIXEL_NOISE * random.standard_normal(len(grey), np.float32)
+            images.append(patches(grey, np.zeros(3), rays, aspect, reach))
+    return np.array(gists), np.array(axes), np.array(images)
 
 
 def _read(file: Path) -> TrainingSet:

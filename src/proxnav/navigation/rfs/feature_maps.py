@@ -37,13 +37,6 @@ class Evidence(NamedTuple):
     """The sum of those associations' NIS, and their number."""
 
 
-class Detections(NamedTuple):
-    """How many features should be in a frame, and how many of those are."""
-
-    due: int
-    found: int
-
-
 class FeatureMaps:
     """With one observer whose spread is zero, it is a mapper on known poses.
 
@@ -97,14 +90,14 @@ class FeatureMaps:
 
     def expected_detections(
         self, owner: int, observers: Samples, spreads: Array, frame: Frame
-    ) -> Detections:
-        """Of one map's features that were last seen and still face the sensor, those read again."""
+    ) -> tuple[int, int]:
+        """How many of a map's features were last seen and face the sensor; how many are found."""
         mine = self.features(owner)
         view, facing = view_of(mine, observers, frame)
         due = (mine["misses"] < 0.5) & (view.detection > 0) & (facing > _FACING)
         noise = np.diag(frame.sigmas**2)
         pairs = phd.pair(mine, view, frame.readings, noise, frame.clutter, spreads)
-        return Detections(int(due.sum()), int(due[np.unique(pairs.component)].sum()))
+        return int(due.sum()), int(due[np.unique(pairs.component)].sum())
 
     def features(self, owner: int) -> np.ndarray:
         """The components that stand for features."""

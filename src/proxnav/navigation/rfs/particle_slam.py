@@ -18,7 +18,7 @@ from proxnav.filters.linearisation import linearised_dynamics, square_root, tang
 from proxnav.filters.state import Samples, State, moved
 from proxnav.geometry import so3
 from proxnav.navigation.estimator import EstimatorSettings
-from proxnav.navigation.rfs.feature_maps import Detections, Evidence, FeatureMaps
+from proxnav.navigation.rfs.feature_maps import Evidence, FeatureMaps
 from proxnav.navigation.rfs.sensing import Frame
 from proxnav.physics import hill
 from proxnav.settings import Whole
@@ -64,18 +64,16 @@ class ParticleSlam:
         def dynamics(samples: Samples) -> Samples:
             return hill.track(self._mean_motion, samples, duration_s)
 
-        jacobian = linearised_dynamics(Gaussian(self._best(), _PROBES), dynamics, tangent)[
-            1
-        ].jacobian
+        _, line = linearised_dynamics(Gaussian(self._best(), _PROBES), dynamics, tangent)
         self._samples = dynamics(self._samples)
-        self._spreads = jacobian @ self._spreads @ jacobian.T
-        self._maps.relink(np.linalg.inv(jacobian))
+        self._spreads = line.jacobian @ self._spreads @ line.jacobian.T
+        self._maps.relink(np.linalg.inv(line.jacobian))
 
-    def expected_detections(self, frame: Frame) -> Detections:
+    def expected_detections(self, frame: Frame) -> tuple[int, int]:
         """By the best particle's map. Bare particles have no spread, and so expect nothing."""
         best = int(self._log_weights.argmax())
         if not self._refined:
-            return Detections(0, 0)
+            return 0, 0
         return self._maps.expected_detections(best, self._samples, self._spreads, frame)
 
     def update(self, frame: Frame) -> Evidence:

@@ -16,7 +16,7 @@ from proxnav.filters.ekf import Gaussian
 from proxnav.filters.state import State
 from proxnav.navigation.silhouette.ground import Ground, Survey
 from proxnav.navigation.silhouette.model import MOTION, LimbImage, Model, Reference
-from proxnav.navigation.silhouette.shape import ShapeBasis, ellipsoid
+from proxnav.navigation.silhouette.shape import ellipsoid
 
 BULGE_SIGMA = 0.2
 _ELLIPSOID_SIGMA, _FIRST_RELIEF, _LEAST_RELIEF = 0.3, 0.15, 0.01
@@ -45,12 +45,11 @@ class Iteration(NamedTuple):
 class Batch:
     """Keeps the limbs, and of their partials only the sum: a kilobyte or two an image."""
 
-    def __init__(self, reference: Reference, basis: ShapeBasis, semi_axes: Array) -> None:
-        self._reference, self._basis = reference, basis
-        radii, spin = ellipsoid(semi_axes, basis.nodes), [0, 0, math.hypot(*reference.spin.rate)]
-        self._first = State(
-            orbit=reference.orbit, spin=np.array(spin), bulge=np.ones(1), radii=radii
-        )
+    def __init__(self, reference: Reference, semi_axes: Array) -> None:
+        self._reference, self._basis = reference, reference.basis
+        radii = ellipsoid(semi_axes, self._basis.nodes)
+        spin = np.array([0, 0, math.hypot(*reference.spin.rate)])
+        self._first = State(orbit=reference.orbit, spin=spin, bulge=np.ones(1), radii=radii)
         self._size = float(radii.mean())
         self._relief = _FIRST_RELIEF * self._size
         self.ground = Ground.unseen(len(radii), self._relief)
@@ -59,7 +58,7 @@ class Batch:
     def solve(self, images: Sequence[LimbImage], most: int) -> Iterator[Iteration]:
         """Carry on from the last solution. `belief` is up to date once this has been run out."""
         state, times_s = self.belief.mean, np.array([image.time_s for image in images])
-        model = Model(self._reference, self._basis, state, self.ground)
+        model = Model(self._reference, state, self.ground)
         flown = model.field.propagate(state["orbit"], 0.0, times_s)
         residual = math.inf
         for _ in range(most):
@@ -72,7 +71,7 @@ class Batch:
             self.ground = survey.ground(_LEAST_ROUGHNESS * self._size)
             self.belief = Gaussian(state, covariance)
             self._learn_relief(prior)
-            model = Model(self._reference, self._basis, state, self.ground)
+            model = Model(self._reference, state, self.ground)
             flown = model.field.propagate(state["orbit"], 0.0, times_s)
             yield Iteration(state, residual, survey.points, times_s[-1], flown[0][-1, :3])
             if settled and (step**2 < _DONE_SIGMAS**2 * covariance.diagonal())[:MOTION].all():
@@ -80,7 +79,7 @@ class Batch:
 
     def restart_if_wild(self, image: LimbImage) -> None:
         """A side that was unseen may have grown so wild that the first shape is a better start."""
-        model = Model(self._reference, self._basis, self.belief.mean, self.ground)
+        model = Model(self._reference, self.belief.mean, self.ground)
         times_s = np.linspace(0, image.time_s, 100)
         position = model.field.propagate(self.belief.mean["orbit"], 0.0, times_s)[0][-1, :3]
         metres = model.residual(image, position, np.eye(3, 7)).metres

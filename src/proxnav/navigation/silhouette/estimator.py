@@ -62,8 +62,7 @@ class SilhouetteEstimator(AttitudeAided):
 
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
         super().__init__(settings, onboard, random)
-        self._reference = Reference(onboard)
-        self._basis = shape_basis(settings.nodes, settings.kernel_length)
+        self._reference = Reference(onboard, shape_basis(settings.nodes, settings.kernel_length))
         self._draws = random.standard_normal((settings.nodes, settings.drawn_shapes))
         self.begin(0)
 
@@ -75,8 +74,8 @@ class SilhouetteEstimator(AttitudeAided):
         self._start(np.ones(3))
 
     def _start(self, semi_axes: Array) -> None:
-        self._batch = Batch(self._reference, self._basis, semi_axes)
-        self._tracker = Tracker(self._reference, self._basis, self._batch)
+        self._batch = Batch(self._reference, semi_axes)
+        self._tracker = Tracker(self._reference, self._batch)
 
     def can_update(self, message: Message) -> bool:
         return True  # The orbit is propagated either way.
@@ -134,7 +133,7 @@ class SilhouetteEstimator(AttitudeAided):
             self._batch.restart_if_wild(self._images[-1])
         for iteration in self._batch.solve(self._images, most):
             self._iterations.append(reports.iteration_row(self._reference, iteration))
-        self._tracker = Tracker(self._reference, self._basis, self._batch)
+        self._tracker = Tracker(self._reference, self._batch)
         self._solved, self._fresh = len(self._images), True
 
     def report(self, stamp: int) -> Outbox:
@@ -144,7 +143,7 @@ class SilhouetteEstimator(AttitudeAided):
             topics.ESTIMATE: self.attitudes.at(stamp).odometry(
                 stamp, orbit.mean["orbit"], orbit.covariance
             ),
-            topics.TARGET: reports.target(stamp, self._tracker, self._reference),
+            topics.TARGET: reports.target(stamp, self._tracker),
         }
         # To follow the target, it turns with its line of sight, whose rate changes about as fast.
         distance, speed = np.linalg.norm(orbit.mean["orbit"].reshape(2, 3), axis=1)
@@ -161,7 +160,7 @@ class SilhouetteEstimator(AttitudeAided):
         return self._wholes(stamp) if self._solved else {}
 
     def joint_belief(self) -> Gaussian:
-        return reports.as_prior(self._tracker, self._reference)
+        return reports.as_prior(self._tracker)
 
     def posterior(self) -> Prior:
         """Its map is the shape's nodes."""
@@ -169,12 +168,11 @@ class SilhouetteEstimator(AttitudeAided):
         if not self._solved:
             return prior
         sigma = math.sqrt(belief.marginal("radii").diagonal().mean())
-        return replace(
-            prior, map=self._basis.nodes * belief.mean["radii"][:, None], map_sigma_m=sigma
-        )
+        points = self._reference.basis.nodes * belief.mean["radii"][:, None]
+        return replace(prior, map=points, map_sigma_m=sigma)
 
     def _wholes(self, stamp: int) -> Outbox:
-        return reports.wholes(stamp, self._tracker, self._basis, self._iterations, self._draws)
+        return reports.wholes(stamp, self._tracker, self._iterations, self._draws)
 
 
 def _lone(points: Array) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Points of the lit limb in an image.
+"""Points of the lit limb in an image, and the node that finds them.
 
 Each plane through the camera and the Sun cuts the body in a curve. The point of that curve that is
 nearest to the Sun in the sky lies on the limb, and nothing can shade it. So the first lit pixel in
@@ -6,15 +6,21 @@ each such plane is lit limb, whatever the shape, and never the terminator or a s
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import Field
 from scipy import ndimage
 from scipy.spatial import ConvexHull
 
 from proxnav.arrays import Array
-from proxnav.messages import CameraInfo
+from proxnav.component import Inbox, Outbox
+from proxnav.messages import CameraInfo, Image, Table, Vector, topics
 from proxnav.navigation import images
+from proxnav.navigation.extrinsics import Extrinsics
+from proxnav.onboard.model import OnboardModel
+from proxnav.onboard.node import FlightNode
+from proxnav.settings import Number, Settings, Whole
 
 _LIT_SHARE = 0.25
 """Of the contrast: where the sky ends."""
@@ -39,7 +45,61 @@ class Limb(NamedTuple):
     sigma_px: Array
 
 
-NO_LIMB = Limb(np.empty((0, 2)), np.empty((0, 3)), np.empty(0))
+_NO_LIMB = Limb(np.empty((0, 2)), np.empty((0, 3)), np.empty(0))
+
+
+class LimbFinderSettings(Settings):
+    """The limb finder."""
+
+    points: Whole = Field(128, ge=8, le=500)
+    """The most that it takes from an image."""
+    full_phase_deg: Number = Field(10.0, ge=0, le=45)
+    """Below this phase angle the whole outline counts as limb, and its far side has a wider σ."""
+
+
+class LimbFinder(FlightNode):
+    """Needs the Sun's direction from within a step of the image."""
+
+    settings_type = LimbFinderSettings
+    inputs = (topics.IMAGE, topics.CAMERA_INFO, topics.SUN)
+    optional_inputs = (topics.MOUNTINGS,)
+    outputs = (topics.LIMB,)
+
+    def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
+        self._settings, self._step = settings, onboard.step
+        self._extrinsics = Extrinsics(onboard.extrinsics)
+        self._camera: CameraInfo | None = None
+        self._sun: Vector | None = None
+
+    def step(self, stamp: int, inbox: Inbox) -> Outbox:
+        self._extrinsics.learn(inbox[topics.MOUNTINGS])
+        self._camera = inbox.latest(topics.CAMERA_INFO) or self._camera
+        for reading in inbox[topics.SUN]:
+            self._sun = reading if 0 < math.hypot(*reading.xyz) < math.inf else self._sun
+        image = inbox.latest(topics.IMAGE)
+        limb = self._find(image) if image and image.pixels.size else _NO_LIMB
+        focal_px = self._camera.matrix[0, 0] if self._camera else 1.0
+        rows = np.column_stack([limb.pixels, limb.rays[:, :2], limb.sigma_px / abs(focal_px)])
+        head = (image.stamp, image.frame) if image else (stamp, "camera_optical")
+        return {topics.LIMB: Table.from_rows(*head, "u v x y sigma", rows)}
+
+    def _find(self, image: Image) -> Limb:
+        camera, sun, settings = self._camera, self._sun, self._settings
+        if camera is None or not images.fits(camera, image.pixels):
+            self.counts["no calibration fits the image"] += 1
+            return _NO_LIMB
+        if sun is None or abs(sun.stamp - image.stamp) > self._step:
+            self.counts["no reading of the Sun with the image"] += 1
+            return _NO_LIMB
+        in_body = self._extrinsics.body_from(sun.frame, "sun_sensor").rotation @ sun.xyz
+        optical = in_body @ self._extrinsics.body_from(image.frame, "camera_optical").rotation
+        full_phase = math.radians(settings.full_phase_deg)
+        limb = find_limb(
+            image.pixels, camera, optical / math.hypot(*optical), settings.points, full_phase
+        )
+        if not len(limb.pixels):
+            self.counts["no limb in the image"] += 1
+        return limb
 
 
 def find_limb(
@@ -52,7 +112,7 @@ def find_limb(
     levels = images.levels(image) if min(image.shape) > 2 * _MARGIN_PX else None
     lit = _body(image > levels.sky + _LIT_SHARE * levels.contrast) if levels else None
     if lit is None:
-        return NO_LIMB
+        return _NO_LIMB
     corner, mask = lit
     edge = _outline(mask) + corner
     rays = _unit(images.rays(camera, edge))
@@ -71,7 +131,7 @@ def find_limb(
         limb |= _depths(edge, normals, inside) < _DEEPEST_SIGMAS * sigma + 1
     kept = np.flatnonzero(limb & inside & normals.any(axis=1))
     if len(kept) < 3:
-        return NO_LIMB
+        return _NO_LIMB
     kept = kept[_spread(edge[kept], corner + np.array(mask.shape[::-1]) / 2, most)]
     pixels, sharp = _refined(image, edge[kept], normals[kept])
     return Limb(pixels[sharp], images.rays(camera, pixels[sharp]), sigma[kept][sharp])

@@ -6,7 +6,7 @@ so it is not among them: it stays where the tilt carries the prior's.
 """
 
 import math
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -40,10 +40,10 @@ _LEAST_SIGMA = 1e-7
 
 
 class Reference:
-    """The prior and the forces, in the terms of this state."""
+    """The prior, the forces and the shape's basis, in the terms of this state."""
 
-    def __init__(self, onboard: OnboardModel) -> None:
-        prior, craft = onboard.prior, onboard.spacecraft
+    def __init__(self, onboard: OnboardModel, basis: ShapeBasis) -> None:
+        prior, craft, self.basis = onboard.prior, onboard.spacecraft, basis
         self.step, self.gm = onboard.step, float(prior["gm"][0])
         self.orbit = np.append(prior["position"], prior["velocity"])
         area = craft.area_m2 * craft.reflectivity
@@ -72,6 +72,12 @@ class Reference:
     def own_pole(self) -> Array:
         """The pole in `target`, where no tilt moves it."""
         return np.asarray(self.pole_axes[:, 2] @ self.spin.attitude)
+
+    @cached_property
+    def northward(self) -> Array:
+        """The matrix from the radii to their slope towards the pole."""
+        nodes = self.basis.nodes
+        return self.basis.slopes(np.cross(nodes, np.cross(self.own_pole, nodes)))
 
     def spin_of(self, block: Array) -> Spin:
         tilt = so3.exp(self.pole_axes[:, :2] @ block[:2])
@@ -113,12 +119,11 @@ class Residual(NamedTuple):
 class Model:
     """One state, made ready to be held against images."""
 
-    def __init__(
-        self, reference: Reference, basis: ShapeBasis, state: State, ground: Ground
-    ) -> None:
-        self._reference, self._basis, self.state, self._ground = reference, basis, state, ground
+    def __init__(self, reference: Reference, state: State, ground: Ground) -> None:
+        self._reference, self._basis = reference, reference.basis
+        self.state, self._ground = state, ground
         radii, self.spin = state["radii"], reference.spin_of(state["spin"])
-        self._grid = (basis.table @ radii.astype(np.float32)).astype(float)
+        self._grid = (self._basis.table @ radii.astype(np.float32)).astype(float)
         least, most = np.multiply(_SOFTNESS_OF_RADIUS, radii.mean())
         self._softness = min(max(_SOFTNESS * math.sqrt(np.median(ground.variances)), least), most)
 
@@ -167,7 +172,7 @@ class Model:
     @cached_property
     def unseen_changes(self) -> tuple[Array, Array]:
         """Of the radii as the shape grows and as it moves along the pole, and their inverse."""
-        radii, northward = self.state["radii"], _northward(self._basis, self._reference)
+        radii, northward = self.state["radii"], self._reference.northward
         moved = self._basis.nodes @ self._reference.own_pole - northward @ radii / radii
         changes = np.column_stack([radii, moved])
         return changes, np.linalg.pinv(changes)
@@ -186,8 +191,3 @@ class Model:
         straying = (touch.clearance**2 / (_OUTLIER_SIGMAS**2 * expected)) ** 2
         own = _NUGGET * rough * crowding + sigmas**2 + expected * crowding * straying
         return noise + np.diag(own)
-
-
-@lru_cache(maxsize=1)
-def _northward(basis: ShapeBasis, reference: Reference) -> Array:
-    return basis.slopes(np.cross(basis.nodes, np.cross(reference.own_pole, basis.nodes)))

@@ -1,7 +1,6 @@
 """The silhouette filters' belief as messages."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -11,18 +10,16 @@ from proxnav.filters.ekf import Gaussian
 from proxnav.filters.linearisation import square_root, transformed
 from proxnav.filters.state import Samples
 from proxnav.geometry import so3
-from proxnav.geometry.icosphere import icosphere
 from proxnav.messages import Odometry, Table, topics
 from proxnav.navigation.silhouette.batch import Iteration
 from proxnav.navigation.silhouette.model import MOTION, Reference
-from proxnav.navigation.silhouette.shape import ShapeBasis
 from proxnav.navigation.silhouette.tracker import Tracker
 
 
-def target(stamp: int, tracker: Tracker, reference: Reference) -> Odometry:
+def target(stamp: int, tracker: Tracker) -> Odometry:
     block, covariance = tracker.belief.mean["spin"], tracker.belief.marginal("spin")
-    spin = reference.spin_of(block)
-    (turning, spinning) = reference.spin_partials(block, tracker.time_s)
+    spin = tracker.reference.spin_of(block)
+    turning, spinning = tracker.reference.spin_partials(block, tracker.time_s)
     turn, still, (pose, twist) = spin.at(tracker.time_s), np.zeros(3), np.zeros((2, 6, 6))
     pose[3:, 3:] = turning @ covariance @ turning.T
     twist[3:, 3:] = turn.T @ spinning @ covariance @ spinning.T @ turn
@@ -30,11 +27,11 @@ def target(stamp: int, tracker: Tracker, reference: Reference) -> Odometry:
     return Odometry(stamp, "world", "target", *motion, pose, twist)
 
 
-def as_prior(tracker: Tracker, reference: Reference) -> Gaussian:
+def as_prior(tracker: Tracker) -> Gaussian:
     """The orbit and the spin, in the blocks of a prior."""
 
     def blocks(samples: Samples) -> Samples:
-        spins = [reference.spin_of(block) for block in samples["spin"]]
+        spins = [tracker.reference.spin_of(block) for block in samples["spin"]]
         return {
             "position": samples["orbit"][:, :3],
             "velocity": samples["orbit"][:, 3:],
@@ -51,16 +48,14 @@ def iteration_row(reference: Reference, iteration: Iteration) -> Array:
     return np.concatenate([sizes, iteration.position, rate, state["radii"]])
 
 
-def wholes(
-    stamp: int, tracker: Tracker, basis: ShapeBasis, iterations: Sequence[Array], draws: Array
-) -> Outbox:
+def wholes(stamp: int, tracker: Tracker, iterations: Sequence[Array], draws: Array) -> Outbox:
     """The shape, the covariance and the batch's history. `draws` are unit normal, a column each."""
     radii, covariance = tracker.belief.mean["radii"], tracker.belief.covariance
-    directions, weights = _fine(basis)
+    sphere, weights = tracker.reference.basis.on_icosphere(4)
     spread = weights @ square_root(covariance[MOTION:, MOTION:])
     sigma = np.sqrt((spread**2).sum(axis=1) + (weights @ tracker.ground.variances).clip(min=0))
     shape = weights @ radii
-    rows = np.column_stack([directions, shape, sigma, shape[:, None] + spread @ draws])
+    rows = np.column_stack([sphere.vertices, shape, sigma, shape[:, None] + spread @ draws])
     nodes = " ".join(f"radius_{node}" for node in range(len(radii)))
     drawn = " ".join(f"draw_{number}" for number in range(draws.shape[1]))
     return {
@@ -72,9 +67,3 @@ def wholes(
             stamp, "world", f"misfit points time x y z wx wy wz {nodes}", np.array(iterations)
         ),
     }
-
-
-@lru_cache(maxsize=1)
-def _fine(basis: ShapeBasis) -> tuple[Array, Array]:
-    directions = icosphere(4).vertices
-    return directions, basis.weights(directions)

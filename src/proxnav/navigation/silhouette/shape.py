@@ -22,6 +22,7 @@ class ShapeBasis:
         """Between neighbouring nodes, in radians."""
         self.correlation = self._kernel(self.nodes)
         self.precision = np.linalg.inv(self.correlation)
+        self._spheres: dict[int, tuple[Mesh, Array]] = {}
 
     def weights(self, directions: Array) -> Array:
         """The radius along each unit vector is its row times the nodes' radii (equation 4)."""
@@ -49,13 +50,15 @@ class ShapeBasis:
 
     def mesh(self, radii: Array) -> Mesh:
         """Coarse, but fine enough for its gravity and its centroid."""
-        sphere, weights = self._coarse
+        sphere, weights = self.on_icosphere(3)
         return Mesh(sphere.vertices * (weights @ radii)[:, None], sphere.faces)
 
-    @cached_property
-    def _coarse(self) -> tuple[Mesh, Array]:
-        sphere = icosphere(3)
-        return sphere, self.weights(sphere.vertices)
+    def on_icosphere(self, subdivisions: int) -> tuple[Mesh, Array]:
+        """The unit sphere, and `weights` at its vertices."""
+        if subdivisions not in self._spheres:
+            sphere = icosphere(subdivisions)
+            self._spheres[subdivisions] = sphere, self.weights(sphere.vertices)
+        return self._spheres[subdivisions]
 
     def _kernel(self, directions: Array) -> Array:
         """Equation 5."""

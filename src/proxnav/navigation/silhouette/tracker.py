@@ -13,7 +13,6 @@ from proxnav.messages import NANOSECONDS
 from proxnav.navigation.fdir.gating import Verdict
 from proxnav.navigation.silhouette.batch import Batch
 from proxnav.navigation.silhouette.model import LimbImage, Model, Reference, Residual
-from proxnav.navigation.silhouette.shape import ShapeBasis
 
 _ITERATIONS = 3
 _UNMODELLED = 3e-4
@@ -25,8 +24,8 @@ _LONGEST_LEG_S = 3600.0
 class Tracker:
     """Its `orbit` holds at `time_s`. The other blocks are the batch's."""
 
-    def __init__(self, reference: Reference, basis: ShapeBasis, batch: Batch) -> None:
-        self._reference, self._basis = reference, basis
+    def __init__(self, reference: Reference, batch: Batch) -> None:
+        self.reference = reference
         self.belief, self.ground, self.time_s = batch.belief, batch.ground, 0.0
         self._field = self._model(self.belief.mean).field
 
@@ -38,8 +37,8 @@ class Tracker:
         covariance = self.belief.covariance.copy()
         covariance[:6] = rows @ covariance
         covariance[:, :6] = covariance @ rows.T
-        sigma = _UNMODELLED * self._reference.gm / (orbits[-1, :3] @ orbits[-1, :3])
-        step_s = min(span_s, self._reference.step / NANOSECONDS)
+        sigma = _UNMODELLED * self.reference.gm / (orbits[-1, :3] @ orbits[-1, :3])
+        step_s = min(span_s, self.reference.step / NANOSECONDS)
         covariance[:6, :6] += white_acceleration(sigma**2 * step_s * np.eye(3), step_s)
         self.belief, self.time_s = Gaussian(state.replace(orbit=orbits[-1]), covariance), time_s
 
@@ -70,4 +69,4 @@ class Tracker:
         self._field = self._model(self.belief.mean).field
 
     def _model(self, state: State) -> Model:
-        return Model(self._reference, self._basis, state, self.ground)
+        return Model(self.reference, state, self.ground)

@@ -5,7 +5,6 @@ way. A filter that commits to one reading then keeps its error, with a covarianc
 """
 
 from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
 
@@ -29,13 +28,6 @@ _FEWEST_FRAMES, _FEWEST_POINTS = 4, 3
 _DECISIVE = 40.0
 """The χ² by which the mirror image must be worse."""
 _LARGEST_SIGMA_RAD = np.radians(2.0)
-
-
-class Solution(NamedTuple):
-    """The belief now, and the id of each of its points."""
-
-    belief: Gaussian
-    ids: list[int]
 
 
 class Initialisation:
@@ -68,8 +60,11 @@ class Initialisation:
         blind = "points" not in self._best.at and len(self._frames) > _BLIND_FRAMES
         return not self.solved and (blind or self._stride > _LONGEST_STRIDE)
 
-    def add(self, frame: Measurements, vague: bool) -> Solution | None:
-        """A solution, if one is due and is unambiguous. While `vague`, it stays open."""
+    def add(self, frame: Measurements, vague: bool) -> tuple[Gaussian, list[int]] | None:
+        """The belief now and its points' ids, if a solution is due and is unambiguous.
+
+        While `vague`, it stays open.
+        """
         if self.closed:
             return None
         if not frame.angular.any():
@@ -90,7 +85,7 @@ class Initialisation:
             self._due = self._due // 2
         return solution
 
-    def _solve(self, now_s: float) -> Solution | None:
+    def _solve(self, now_s: float) -> tuple[Gaussian, list[int]] | None:
         measurements = Measurements.joined(self._frames)
         counts = Counter(measurements.ids[measurements.angular].tolist()).most_common(
             self._most_points
@@ -117,7 +112,7 @@ class Initialisation:
         clear &= bool(belief.marginal("attitude").trace() < _LARGEST_SIGMA_RAD**2)
         if not self.solved:
             self._clear_solutions = self._clear_solutions + 1 if clear else 0
-        return Solution(belief, ids) if self.solved and clear else None
+        return (belief, ids) if self.solved and clear else None
 
 
 class _Problem:

@@ -5,29 +5,34 @@ from typing import Any, Literal
 
 import numpy as np
 
+from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Outbox
 from proxnav.filters.ekf import Gaussian
 from proxnav.geometry.pose import Pose
 from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.messages import Cloud, Message, Table, topics
-from proxnav.navigation.tumbling import reports
-from proxnav.navigation.tumbling.hypotheses import LEAST_AGREEMENT, Hypotheses
 from proxnav.navigation.tumbling.motion_filter import (
     MotionFilter,
     MotionFilterSettings,
     expected_sighting,
     sighting_of,
 )
-from proxnav.navigation.tumbling.node import TumblingEstimator
+from proxnav.navigation.tumbling.node import OUTPUTS, TumblingEstimator
 from proxnav.onboard.model import OnboardModel, required
-from proxnav.registration.model_fit import Instrument, ModelScan
-from proxnav.registration.model_search import search_of
+from proxnav.registration.model_fit import ModelFit, ModelScan
+from proxnav.registration.model_search import ModelSearch, search_of
 
 _LOST_RAD = math.radians(25)
 """A prediction less sure than this could seed the wrong one of two poses that look alike."""
 _NEXT_SCAN_S = 10.0
 """A second scan this soon is tried from the first one's pose, though no rate is known yet."""
 _SCANS_BETWEEN_SEARCHES = 5
+_LEAST_AGREEMENT = 0.88
+_CHANCE = 0.006
+"""Two poses that are both right differ by up to this in agreement, through the pixels at edges."""
+_REFUTED = 0.04
+"""A pose is dropped once its shortfalls beyond chance add up to this."""
+_MOST_KEPT = 8
 
 
 class LidarEstimatorSettings(MotionFilterSettings):
@@ -37,12 +42,59 @@ class LidarEstimatorSettings(MotionFilterSettings):
     """It uses no prior state, and finds the target in the scans."""
 
 
+class Hypotheses:
+    """The poses of a known body that fit every scan so far. The filter follows the first.
+
+    The body is rigid, so each rival stays at a fixed offset from the first.
+    """
+
+    def __init__(self, search: ModelSearch, fits: list[ModelFit]) -> None:
+        """From the fits of one scan, best first."""
+        self._search, self._shortfalls = search, np.zeros(len(fits))
+        self.first = fits[0]
+        self._weigh(fits)
+
+    def __len__(self) -> int:
+        return len(self._offsets) * (1 + len(self._search.symmetries))
+
+    def follow(self, scan: ModelScan, guess: Pose) -> bool | None:
+        """Fit a scan, from a guess of the first. Whether that held, or `None` if none fits."""
+        model, search = self._search.model, self._search
+        fits = [model.fit(scan, guess @ offset) for offset in self._offsets]
+        for index, fit in enumerate(fits):
+            if fit.agreement < 1 - 3 * _CHANCE:
+                again = model.fit(scan, search.settle(scan, guess @ self._offsets[index]))
+                fits[index] = again if again.agreement > fit.agreement + _CHANCE else fit
+        if max(fit.agreement for fit in fits) < _LEAST_AGREEMENT:
+            return None
+        self._weigh(fits)
+        return self.first is fits[0]
+
+    def spread(self) -> Array:
+        """The mean square of every pose's offset from the first, as a covariance in its axes."""
+        turns = [Pose(), *self._search.symmetries]
+        offsets = np.array([(o @ turn).minus(Pose()) for o in self._offsets for turn in turns])
+        return offsets.T @ offsets / len(offsets)
+
+    def _weigh(self, fits: list[ModelFit]) -> None:
+        agreements = np.array([fit.agreement for fit in fits])
+        shortfalls = self._shortfalls + (agreements.max() - agreements - _CHANCE).clip(min=0)
+        shortfalls -= shortfalls.min()
+        alive = [index for index in range(len(fits)) if shortfalls[index] < _REFUTED]
+        if alive[0]:
+            alive.sort(key=lambda index: shortfalls[index])
+        distinct = self._search.distinct(fits[index].pose.mean for index in alive)[:_MOST_KEPT]
+        alive = [index for index in alive if fits[index].pose.mean in distinct]
+        self.first, self._shortfalls = fits[alive[0]], shortfalls[alive]
+        self._offsets = [Pose(), *(distinct[0].inverse() @ pose for pose in distinct[1:])]
+
+
 class LidarEstimator(TumblingEstimator):
     """Searches until the model is found, and then registers each scan from the prediction."""
 
     settings_type = LidarEstimatorSettings
     inputs = (topics.LIDAR,)
-    outputs = (*reports.OUTPUTS, topics.TRACKING)
+    outputs = (*OUTPUTS, topics.TRACKING)
     measurements = (topics.STAR_TRACKER, topics.LIDAR)
 
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
@@ -51,7 +103,7 @@ class LidarEstimator(TumblingEstimator):
         self._search = search_of(required(onboard.model, "a model of the target")())
         lidar = onboard.sensor("lidar", LidarSettings)
         sigma = onboard.noise_scale * lidar.range_sigma_m
-        self._lidar = Instrument(lidar.pinhole, sigma, lidar.dropout_fraction)
+        self._lidar = lidar.model_copy(update={"range_sigma_m": sigma})
 
     def begin(self, stamp: int) -> None:
         super().begin(stamp)
@@ -119,7 +171,7 @@ class LidarEstimator(TumblingEstimator):
                     return held
         if self._failures > 2 and self._failures % _SCANS_BETWEEN_SEARCHES:
             return None
-        fits = [fit for fit in self._search.find(scan) if fit.agreement >= LEAST_AGREEMENT]
+        fits = [fit for fit in self._search.find(scan) if fit.agreement >= _LEAST_AGREEMENT]
         if not fits:
             return None
         if self._hypotheses:

@@ -20,6 +20,8 @@ from proxnav.onboard.prior import Prior, tensor_of, terms_of
 from proxnav.physics.tumbling import propagate_motion
 from proxnav.settings import Positive
 
+UNKNOWN_SIGMA_M = 1e6
+"""The position's σ while the target has never been seen."""
 _BLOCKS = {
     "attitude": "target_attitude",
     "rate": "target_rate",

@@ -1,22 +1,22 @@
 """The dynamic motion filter (Schumacher 2006): a multiplicative EKF on measured poses."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from proxnav.arrays import Array
+from proxnav.filters import batch
 from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.linearisation import tangent
-from proxnav.filters.state import State
-from proxnav.geometry import so3
+from proxnav.filters.state import Samples, State
+from proxnav.geometry import so3, so3_batch
 from proxnav.geometry.pose import Pose, UncertainPose
 from proxnav.navigation.attitude.history import OwnAttitude
 from proxnav.navigation.fdir.gating import passes
-from proxnav.navigation.tumbling.model import Motion, MotionSettings
-from proxnav.navigation.tumbling.refit import refit
-from proxnav.navigation.tumbling.reports import UNKNOWN_SIGMA_M
+from proxnav.navigation.tumbling.model import UNKNOWN_SIGMA_M, Motion, MotionSettings
 from proxnav.onboard.prior import Prior
 from proxnav.settings import Positive
 
@@ -24,6 +24,8 @@ _REFITS = 16, 32, 64, 128, 256, 512
 _LINEAR_TURN_RAD = 0.15
 _WINS = 5
 """Refused poses in a row that must agree with each other, for the filter to be the one at fault."""
+_NOISE_SHARE = 0.3
+"""Of the random torque's effect over the whole span, about this much is left at its end."""
 
 
 class MotionFilterSettings(MotionSettings):
@@ -130,7 +132,7 @@ class MotionFilter:
             return replace(track, first_poses=())
         poses = (*track.first_poses, (track.time_s, sighting))
         if track.used in _REFITS:
-            track = replace(track, belief=refit(self.motion, self._prior, track.belief, poses))
+            track = replace(track, belief=_refit(self.motion, self._prior, track.belief, poses))
         return replace(track, first_poses=poses)
 
     def _is_blind(self, track: Track) -> bool:
@@ -153,6 +155,40 @@ def expected_sighting(state: State) -> tuple[Pose, Array]:
         mass_centre=np.vstack([-identity, zero]),
     )
     return Pose(attitude, -state["position"] - attitude @ centre), jacobian
+
+
+def _refit(
+    motion: Motion, prior: Gaussian, belief: Gaussian, poses: Sequence[tuple[float, UncertainPose]]
+) -> Gaussian:
+    """The state that best explains many poses at once.
+
+    `belief` holds at the last pose. Of `prior`, only the mass properties' means are kept.
+    """
+    times = np.array([poses[-1][0], *(time_s for time_s, _ in reversed(poses))])
+    seen = [pose for _, pose in reversed(poses)]
+    rotations = np.array([pose.mean.rotation for pose in seen])
+    places = np.array([pose.mean.translation for pose in seen])
+    whiten = np.linalg.inv(np.linalg.cholesky([pose.covariance for pose in seen]))
+
+    def residuals(samples: Samples) -> Array:
+        paths, count = motion.paths(samples, times), len(samples["rate"])
+        origins = (
+            -paths["position"]
+            - (paths["attitude"] @ samples["mass_centre"][:, None, :, None])[..., 0]
+        )
+        shifts = np.einsum("tji,ntj->nti", rotations, origins - places)
+        turns = so3_batch.minus(
+            paths["attitude"].reshape(-1, 3, 3), np.tile(rotations, (count, 1, 1))
+        )
+        errors = np.concatenate([shifts, turns.reshape(count, -1, 3)], axis=2)
+        return np.einsum("tij,ntj->nti", whiten, errors).reshape(count, -1)
+
+    anchored = belief.mean.replace(
+        **{name: prior.mean[name] for name in ("inertia", "mass_centre")}
+    )
+    found = batch.fit(Gaussian(anchored, prior.covariance), belief.mean, residuals).belief
+    noise = _NOISE_SHARE * motion.noise(found.mean, times[0] - times[-1])
+    return Gaussian(found.mean, found.covariance + noise)
 
 
 def _with_rate(track: Track, time_s: float, second: Pose) -> Track:

@@ -2,27 +2,35 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
+from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Inbox, Outbox
 from proxnav.filters.ekf import Gaussian
-from proxnav.messages import Message, topics
+from proxnav.filters.linearisation import tangent
+from proxnav.filters.state import Samples
+from proxnav.geometry import so3
+from proxnav.messages import Message, Odometry, Table, topics
 from proxnav.navigation.attitude.history import AttitudeAided, OwnAttitude
-from proxnav.navigation.tumbling import reports
 from proxnav.navigation.tumbling.model import Motion
 from proxnav.onboard.model import OnboardModel
 
 _SWIFT_RAD = 0.05
 """Where the line of sight may turn so far in a step, a chaser that follows it may turn any way."""
+OUTPUTS = (
+    *(topics.ESTIMATE, topics.TARGET, topics.PREDICTED, topics.PREDICTED_TARGET),
+    *(topics.MASS_CENTRE, topics.INERTIA),
+)
 
 
 class TumblingEstimator(AttitudeAided):
     """A subclass lists the star tracker first among its measurements."""
 
     optional_inputs: ClassVar[tuple[AnyTopic, ...]] = (topics.STAR_TRACKER,)
-    outputs: ClassVar[tuple[AnyTopic, ...]] = reports.OUTPUTS
+    outputs: ClassVar[tuple[AnyTopic, ...]] = OUTPUTS
 
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
         super().__init__(settings, onboard, random)
@@ -46,9 +54,18 @@ class TumblingEstimator(AttitudeAided):
         self._reported = now = self.belief_at(time_s)
         ahead = self.belief_at(time_s + self.settings.prediction_s)
         distance, speed = (math.hypot(*now.mean[name]) for name in ("position", "velocity"))
-        outbox = reports.outbox(stamp, now, ahead, self.attitudes.at(stamp), self.motion)
+        own = self.attitudes.at(stamp)
         self.attitudes.mekf.agility = step_s**-2 if speed * step_s > _SWIFT_RAD * distance else None
-        return outbox
+        return {
+            topics.ESTIMATE: _chaser(stamp, now, own),
+            topics.TARGET: _target(stamp, "target", now),
+            topics.PREDICTED: replace(
+                _chaser(stamp, ahead, own), child_frame="predicted/base_link"
+            ),
+            topics.PREDICTED_TARGET: _target(stamp, "predicted/target", ahead),
+            topics.MASS_CENTRE: _mass_centre_table(stamp, now),
+            topics.INERTIA: _inertia_table(stamp, now, self.motion),
+        }
 
     def joint_belief(self) -> Gaussian:
         return self.motion.as_prior(self._reported)
@@ -57,3 +74,47 @@ class TumblingEstimator(AttitudeAided):
         if not self.attitudes.is_fixed:
             self.counts["no star reading: the chaser is taken not to turn"] += 1
         return self.attitudes.at(stamp)
+
+
+def _chaser(stamp: int, belief: Gaussian, own: OwnAttitude) -> Odometry:
+    orbit = belief.only("position", "velocity")
+    return own.odometry(stamp, np.append(*orbit.mean.blocks().values()), orbit.covariance)
+
+
+def _target(stamp: int, frame: str, belief: Gaussian) -> Odometry:
+    """Of the geometry frame, which circles the mass centre."""
+    state, at = belief.mean, belief.mean.at
+    attitude, rate = state["attitude"], state["rate"]
+    centre = state["mass_centre"] if "mass_centre" in at else np.zeros(3)
+    jacobian, lever = np.zeros((12, state.size)), so3.hat(centre)
+    jacobian[:3, at["attitude"]], jacobian[3:6, at["attitude"]] = attitude @ lever, attitude
+    jacobian[6:9, at["rate"]], jacobian[9:, at["rate"]] = lever, np.eye(3)
+    if "mass_centre" in at:
+        jacobian[:3, at["mass_centre"]] = -attitude
+        jacobian[6:9, at["mass_centre"]] = -so3.hat(rate)
+    covariance = belief.project(jacobian)
+    motion = -attitude @ centre, so3.to_xyzw(attitude), lever @ rate, rate
+    return Odometry(stamp, "world", frame, *motion, covariance[:6, :6], covariance[6:, 6:])
+
+
+def _mass_centre_table(stamp: int, belief: Gaussian) -> Table:
+    rows = []
+    if "mass_centre" in belief.mean.at:
+        rows = [*belief.mean["mass_centre"], *np.sqrt(belief.marginal("mass_centre").diagonal())]
+    return Table.from_rows(stamp, "target", "x y z sigma_x sigma_y sigma_z", rows)
+
+
+def _inertia_table(stamp: int, belief: Gaussian, motion: Motion) -> Table:
+    def ratios(samples: Samples) -> Array:
+        moments = np.linalg.eigvalsh(motion.inertias(samples))
+        return moments[:, :2] / moments[:, 2:]
+
+    rows = []
+    if "inertia" in belief.mean.at:
+        alone = belief.only("inertia")
+        line = tangent(alone, ratios)
+        axes = np.linalg.eigh(motion.inertias({"inertia": alone.mean["inertia"][None]})[0])[1]
+        sigmas = np.sqrt(alone.project(line.jacobian).diagonal())
+        rows = [*line.value, *sigmas, *so3.to_xyzw(axes * np.sign(np.linalg.det(axes)))]
+    names = "least middle sigma_least sigma_middle qx qy qz qw"
+    return Table.from_rows(stamp, "target", names, rows)

@@ -11,9 +11,8 @@ from proxnav.geometry.pose import Pose
 from proxnav.hardware.target_sensors import FeatureCameraSettings, RangeFinderSettings
 from proxnav.messages import Message, Table, topics
 from proxnav.navigation.input_checks import readings
-from proxnav.navigation.tumbling import reports
 from proxnav.navigation.tumbling.measurements import MASS_CENTRE, Measurements
-from proxnav.navigation.tumbling.node import TumblingEstimator
+from proxnav.navigation.tumbling.node import OUTPUTS, TumblingEstimator
 from proxnav.navigation.tumbling.shape_filter import SENSORS, ShapeFilter, ShapeFilterSettings
 from proxnav.onboard.model import OnboardModel
 
@@ -26,7 +25,7 @@ class ShapeEstimator(TumblingEstimator):
 
     settings_type = ShapeFilterSettings
     inputs = (topics.FEATURES, topics.RANGE)
-    outputs = (*reports.OUTPUTS, topics.POINTS)
+    outputs = (*OUTPUTS, topics.POINTS)
     measurements = (topics.STAR_TRACKER, topics.FEATURES, topics.RANGE)
 
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
