@@ -46,11 +46,8 @@ class InspectionPlanner(FlightNode):
     outputs = (topics.PLAN,)
 
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
-        self._settings, self._acceleration, self._random = (
-            settings,
-            onboard.max_acceleration,
-            random,
-        )
+        self._settings, self._random = settings, random
+        self._acceleration = onboard.max_acceleration
         self._range_m = required(onboard.range_m, "a range to view from")
         between_s = required(onboard.nodes.get("recogniser"), "a recogniser").look_every_s
         self._move_s = _MOVING_SHARE * between_s

@@ -13,14 +13,13 @@ import casadi
 import numpy as np
 
 from proxnav.arrays import Array
-from proxnav.guidance.solving import solve
+from proxnav.guidance.solving import ipopt, solve
 from proxnav.physics.gravity import point_mass
 from proxnav.physics.integrate import runge_kutta
 
 INTERVALS = 20
 _GUIDE_WEIGHT = 2000.0
 """Makes a leg settle onto its guide within about the fourth root of this's inverse: 15% of it."""
-_IPOPT: dict[str, Any] = {"print_level": 0, "sb": "yes", "max_iter": 80, "tol": 1e-6}
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +95,7 @@ def _solver() -> Any:
         "f": cost / INTERVALS,
         "g": casadi.vertcat(*defects, *arrival, *clearances, casadi.sum1(thrusts**2).T),
     }
-    return casadi.nlpsol("leg", "ipopt", problem, {"ipopt": _IPOPT, "print_time": False})
+    return ipopt("leg", problem, max_iter=80, tol=1e-6)
 
 
 def _fly_in_halves(state: Any, thrust: Any, gm: Any, spread: Any) -> tuple[Any, Any]:

@@ -1,7 +1,6 @@
 """Where a cruising spacecraft can look, the attitude that does it, and what each look is worth."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -41,18 +40,10 @@ class Camera(NamedTuple):
     """How many readings it gives in a step."""
 
 
-@dataclass(frozen=True, eq=False)
 class Eyes:
     """Both sensors."""
 
-    sun: Camera
-    planet: Camera
-    doppler_sigma: float
-    chord_sigma: float
-    sun_exclusion: float
-
-    @classmethod
-    def of(cls, onboard: OnboardModel) -> "Eyes":
+    def __init__(self, onboard: OnboardModel) -> None:
         def camera(sensor: CelestialSettings) -> Camera:
             boresight = sensor.mounting.body_from_sensor.rotation[:, 0]
             half_view = math.radians(sensor.fov_deg) / 2
@@ -61,9 +52,10 @@ class Eyes:
 
         sun = onboard.sensor("sun_sensor", SunSensorSettings)
         planet = onboard.sensor("planet_sensor", PlanetSensorSettings)
-        exclusion = math.radians(planet.sun_exclusion_deg) if planet.planets else math.pi
-        sigmas = sun.doppler_sigma_m_s or math.inf, planet.chord_sigma_rad
-        return cls(camera(sun), camera(planet), *sigmas, exclusion)
+        self.sun, self.planet = camera(sun), camera(planet)
+        self.sun_exclusion = math.radians(planet.sun_exclusion_deg) if planet.planets else math.pi
+        self.doppler_sigma = sun.doppler_sigma_m_s or math.inf
+        self.chord_sigma = planet.chord_sigma_rad
 
     def looks(self, directions: Array, distances: Array) -> list[Look]:
         """Those that are possible: the Sun, each planet from the widest chord down, then pairs."""
@@ -91,13 +83,8 @@ class Eyes:
         ):
             if used:
                 across = np.eye(3) - np.outer(directions[body], directions[body])
-                information[:3, :3] += (
-                    across
-                    * camera.weight
-                    * camera.stars
-                    / 2
-                    / (camera.sigma * distances[body]) ** 2
-                )
+                variance = (camera.sigma * distances[body]) ** 2
+                information[:3, :3] += across * camera.weight * camera.stars / 2 / variance
         if look.sun:
             up = -directions[0]
             slope = np.concatenate([(state[3:] - (state[3:] @ up) * up) / distances[0], up])

@@ -50,7 +50,7 @@ class ObservationPlanner(FlightNode):
 
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
         self._settings, self._step_s, self._random = settings, onboard.step_s, random
-        self._eyes, self._flight = Eyes.of(onboard), onboard.flight
+        self._eyes, self._flight = Eyes(onboard), onboard.flight
         self._ephemeris, self._mass = self._flight.ephemeris, onboard.spacecraft.mass_kg
         self._look, self._fixation = Look(False, 0), range(0)
         self._first: int | None = None

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from proxnav.arrays import Array
-from proxnav.guidance.solving import solve
+from proxnav.guidance.solving import ipopt, solve
 from proxnav.physics.integrate import runge_kutta
 from proxnav.physics.sun import GM_SUN_M3_S2
 
@@ -21,13 +21,6 @@ _STEPS_AN_ARC = 24
 _ROUNDINGS = 2e-2, 3e-3
 """In orbital speeds. A burn's size has a corner at zero, which is rounded, and then less so."""
 _SHORTEST_ARC, _FINEST_STRIDE = 0.05, 0.008
-_IPOPT: dict[str, Any] = {
-    "print_level": 0,
-    "sb": "yes",
-    "max_iter": 60,
-    "tol": 1e-7,
-    "mu_init": 1e-3,
-}
 
 
 class Transfer(NamedTuple):
@@ -36,10 +29,6 @@ class Transfer(NamedTuple):
     times_s: Array
     positions: Array
     burns: Array
-
-    @property
-    def delta_v(self) -> float:
-        return float(np.linalg.norm(self.burns, axis=1).sum())
 
 
 def optimal_transfer(
@@ -139,17 +128,9 @@ def _guesses(start: Array, target: Array, latest: float) -> Iterator[_Attempt]:
         along = Rotation.from_rotvec(np.outer(turns, normal)).apply(
             ends[3:6] / math.hypot(*ends[3:6])
         )
-        x = [
-            wait - skipped,
-            flight / 2,
-            flight / 2,
-            *first * along[0],
-            0,
-            0,
-            1e-4,
-            *last * along[1],
-        ]
-        yield _Attempt(skipped, ends, np.array(x), 1.5 * half)
+        coasts = wait - skipped, flight / 2, flight / 2
+        x = np.concatenate([coasts, first * along[0], [0, 0, 1e-4], last * along[1]])
+        yield _Attempt(skipped, ends, x, 1.5 * half)
 
 
 def _coasted(state: Array, span: float) -> Array:
@@ -185,13 +166,8 @@ def _problem() -> _Problem:
         delta_v += casadi.sqrt(casadi.sumsqr(burn) + p[12] ** 2)
     # The second term places the middle burn where there is next to none.
     cost = delta_v + 1e-5 * (x[1] - x[2]) ** 2
-    problem: Any = {
-        "x": x,
-        "p": p,
-        "f": cost,
-        "g": casadi.vertcat(craft - target, casadi.sum1(x[:3])),
-    }
-    solver = casadi.nlpsol("transfer", "ipopt", problem, {"ipopt": _IPOPT, "print_time": False})
-    return _Problem(
-        solver, casadi.Function("waypoints", [x, p], [casadi.horzcat(*positions)]), coast
-    )
+    constraints = casadi.vertcat(craft - target, casadi.sum1(x[:3]))
+    problem = {"x": x, "p": p, "f": cost, "g": constraints}
+    solver = ipopt("transfer", problem, max_iter=60, tol=1e-7, mu_init=1e-3)
+    waypoints = casadi.Function("waypoints", [x, p], [casadi.horzcat(*positions)])
+    return _Problem(solver, waypoints, coast)

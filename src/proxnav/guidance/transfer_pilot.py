@@ -15,9 +15,9 @@ from proxnav.health import is_lost
 from proxnav.messages import NANOSECONDS, Table, topics
 from proxnav.onboard.model import OnboardModel
 from proxnav.onboard.node import FlightNode
-from proxnav.physics.elements import Elements
 from proxnav.physics.heliocentric import Flight
 from proxnav.physics.rocket import STANDARD_GRAVITY_M_S2, mass_after
+from proxnav.physics.solar_system import Elements
 from proxnav.settings import Fraction, Positive, Settings
 
 _TRIMS = 0.5, 0.9

@@ -23,8 +23,7 @@ from proxnav.navigation.estimator import EstimatorSettings
 from proxnav.navigation.fdir.gating import Verdict, passes
 from proxnav.navigation.input_checks import readings
 from proxnav.onboard.model import OnboardModel, required
-from proxnav.physics.celestial import SIGMA, VALUE
-from proxnav.physics.celestial_tables import LAYOUTS, measurements_of
+from proxnav.physics.celestial import LAYOUTS, SIGMA, VALUE, measurements_of
 from proxnav.physics.rocket import mass_after
 from proxnav.settings import Whole
 

@@ -9,11 +9,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxnav.arrays import Array, kernel
-from proxnav.physics.solar_system import BEACONS, GMS_M3_S2, RADII_M, RADIUS_SIGMAS_M, Ephemeris
+from proxnav.messages import Table, topics
+from proxnav.messages.topics import Topic
+from proxnav.physics.solar_system import (
+    BEACONS,
+    GMS_M3_S2,
+    NAIF_SUN,
+    RADII_M,
+    RADIUS_SIGMAS_M,
+    Ephemeris,
+    body_of_naif,
+)
 from proxnav.physics.sun import LIGHT_M_S
 
 ANGLE, CHORD, DOPPLER = range(3)
 VALUE, SIGMA = 5, 6
+_ANGLES = ANGLE, "body star_x star_y star_z angle sigma", [1, 2, 3, 4, 5, 6]
+LAYOUTS = {
+    topics.SUN_ANGLES: _ANGLES,
+    topics.DOPPLER: (DOPPLER, "range_rate sigma", [5, 6]),
+    topics.PLANET_ANGLES: _ANGLES,
+    topics.CHORDS: (CHORD, "body angle sigma", [1, 5, 6]),
+}
+"""For each topic: the kind of its measurements, its fields, and their columns in a measurement."""
 
 
 def measurements(
@@ -24,6 +42,24 @@ def measurements(
     rows[:, 0], rows[:, 1], rows[:, SIGMA] = kind, bodies, sigmas
     rows[:, 2:5] = 0.0 if stars is None else stars
     return rows
+
+
+def table_of(topic: Topic[Table], stamp: int, measured: Array) -> Table:
+    _, names, columns = LAYOUTS[topic]
+    rows = measured[:, columns]
+    if columns[0] == 1:
+        rows[rows[:, 0] == 0, 0] = NAIF_SUN
+    return Table.from_rows(stamp, "world", names, rows)
+
+
+def measurements_of(topic: Topic[Table], rows: Array) -> Array:
+    """From the topic's fields side by side, without rows of an unknown body or with no σ."""
+    kind, _, columns = LAYOUTS[topic]
+    measured = np.zeros((len(rows), 7))
+    measured[:, 0], measured[:, 1] = kind, NAIF_SUN
+    measured[:, columns] = rows
+    measured[:, 1] = body_of_naif(measured[:, 1])
+    return measured[(measured[:, 1] >= 0) & (measured[:, SIGMA] > 0)]
 
 
 def beacons(directions: Array, distances: Array, sun_exclusion: float) -> np.ndarray:

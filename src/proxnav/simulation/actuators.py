@@ -15,10 +15,12 @@ from proxnav.physics.rigid_body import Torques
 from proxnav.physics.rocket import STANDARD_GRAVITY_M_S2, mass_after, propellant_flow
 from proxnav.simulation.flaws import Flaws
 from proxnav.simulation.spacecraft import Spacecraft
-from proxnav.simulation.wheels import Wheels
 
 _BURN_PARTS = 16
 """A burn is flown in so many parts, each at the acceleration of its own mean mass."""
+_UNLOADING_SHARE = 0.5
+"""Of the torque's limit: how fast a full wheel is run down."""
+_ROUNDING = 1e-9
 
 
 class Effort(NamedTuple):
@@ -41,6 +43,37 @@ class _Burn(NamedTuple):
     """Set once it is lit."""
 
 
+class Wheels:
+    """Three reaction wheels on the body's axes.
+
+    A wheel that fills is run down to rest, while thrusters make up the torque on its axis.
+    """
+
+    def __init__(self, capacity: float, max_torque: float) -> None:
+        self._capacity, self._unloading_torque = capacity, _UNLOADING_SHARE * max_torque
+        self.momentum: Array = np.zeros(3)
+        self._unloading = np.zeros(3, bool)
+
+    def share(self, torque: Array, body_momentum: Array) -> tuple[Array, Array, float]:
+        """The wheels' part of a torque, the thrusters', and for how long that split holds.
+
+        A tumble that the wheels could not take up is left to the thrusters.
+        """
+        if np.abs(body_momentum).max() > self._capacity:
+            return np.zeros(3), torque, math.inf
+        own = np.where(self._unloading, self._unloading_torque * np.sign(self.momentum), torque)
+        goal = np.where(self._unloading, 0.0, -self._capacity * np.sign(own))
+        turning = own != 0
+        lasts_s = (self.momentum - goal)[turning] / own[turning]
+        return own, torque - own, float(lasts_s.min(initial=math.inf))
+
+    def advance(self, torque: Array, duration_s: float) -> None:
+        """`torque` is on the body."""
+        self.momentum = self.momentum - torque * duration_s
+        filled = np.abs(self.momentum) / self._capacity
+        self._unloading = (self._unloading | (filled > 1 - _ROUNDING)) & (filled > _ROUNDING)
+
+
 class Actuators:
     """A force or a torque holds until the next one. `hold_s` is the usual time between them."""
 
@@ -49,11 +82,9 @@ class Actuators:
     ) -> None:
         self._settings, self._random = settings, random
         self._least_force = settings.least_impulse_n_s / hold_s
-        self._thrusters = np.column_stack(
-            [self._delivery(flaws, f"force_{name}")[:, i] for i, name in enumerate("xyz")]
-        )
-        self._couples = np.column_stack(
-            [self._delivery(flaws, f"torque_{name}")[:, i] for i, name in enumerate("xyz")]
+        self._thrusters, self._couples = (
+            np.column_stack([self._delivery(flaws, kind + a)[:, i] for i, a in enumerate("xyz")])
+            for kind in ("force_", "torque_")
         )
         self._engine = self._delivery(flaws, "engine")
         capacity = settings.wheel_momentum_n_m_s
@@ -113,11 +144,9 @@ class Actuators:
             self.wheels.advance(effort.torques.wheels, duration_s)
         if self._burns and effort.engine.any():
             burn = self._burns[0]
-            self._burns[0] = burn._replace(change=burn.change - effort.engine * duration_s)
-            if (
-                np.abs(self._burns[0].change).max()
-                < 1e-9 * np.abs(effort.engine).max() * burn.part_s
-            ):
+            left = burn.change - effort.engine * duration_s
+            self._burns[0] = burn._replace(change=left)
+            if np.abs(left).max() < 1e-9 * np.abs(effort.engine).max() * burn.part_s:
                 self._burns.pop(0)
 
     def _schedule(self, time_s: float, change: Array, mass: float) -> None:

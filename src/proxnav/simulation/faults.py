@@ -1,7 +1,8 @@
 """Scheduled faults in what a sensor publishes or what the thrusters deliver."""
 
+import math
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Literal, Self
 
@@ -10,9 +11,20 @@ from pydantic import Field, model_validator
 
 from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Component, Inbox, Outbox
-from proxnav.messages import NANOSECONDS, Message, Table, Vector, topics
-from proxnav.settings import Fraction, NonNegative, Positive, Settings, Whole
-from proxnav.simulation.fault_injection import Offsets, blank, shifted
+from proxnav.geometry import so3
+from proxnav.messages import (
+    NANOSECONDS,
+    Attitude,
+    Cloud,
+    Image,
+    Imu,
+    Message,
+    PoseReading,
+    Table,
+    Vector,
+    topics,
+)
+from proxnav.settings import Fraction, NonNegative, Number, Positive, Settings, Whole
 
 THRUST = (topics.FORCE, topics.TORQUE, topics.BURN)
 _OUTLIER_SIZES = 1.0, 3.0
@@ -24,6 +36,23 @@ _OWN_KEYS = {
     "delay_messages": ("late",),
     "thrust_fraction": ("weak_thruster",),
 }
+
+
+class Offsets(Settings):
+    """For `biased` and `outliers`: what is added to each axis of a reading, by its unit."""
+
+    m: Number = 1.0
+    """To ranges and positions."""
+    deg: Number = 2.0
+    """To attitudes, directions and angles."""
+    px: Number = 20.0
+    """To pixel coordinates. An image is moved by as much."""
+    m_s: Number = 1.0
+    """To a range rate."""
+    deg_s: Number = 1.0
+    """To a gyro's rates."""
+    m_s2: Number = 1e-4
+    """To an accelerometer's specific force."""
 
 
 class Fault(Settings):
@@ -95,20 +124,20 @@ class FaultySensor(_Faulty):
         fault, may_lag = self._fault, self._steps > _PUNCTUAL_MESSAGES
         match fault.kind:
             case "blackout":
-                return {t: blank(m) for t, m in readings.items()}
+                return {t: _blank(m) for t, m in readings.items()}
             case "frozen":
                 return {
                     t: replace(self._sent.get(t, m), stamp=m.stamp) for t, m in readings.items()
                 }
             case "biased":
-                return {t: shifted(m, fault.offset, np.ones) for t, m in readings.items()}
+                return {t: _shifted(m, fault.offset, np.ones) for t, m in readings.items()}
             case "outliers" if self._random.random() < fault.outlier_fraction:
-                return {t: shifted(m, fault.offset, self._wild) for t, m in readings.items()}
+                return {t: _shifted(m, fault.offset, self._wild) for t, m in readings.items()}
             case "late" if may_lag:
                 self._backlog.append(readings)
                 if len(self._backlog) > fault.delay_messages:
                     return self._backlog.popleft()
-                return {t: blank(m) for t, m in self._sent.items()}
+                return {t: _blank(m) for t, m in self._sent.items()}
             case "repeated" if may_lag:
                 self._again = not self._again
                 return self._sent if self._again else readings
@@ -141,3 +170,63 @@ class WeakThrusters(_Faulty):
 
     def _share(self, stamp: float) -> float:
         return self._fault.thrust_fraction if self._fault.holds(stamp) else 1.0
+
+
+def _blank(message: Message) -> Message:
+    """With its reading taken out."""
+    match message:
+        case Cloud():
+            return replace(message, points=message.points[:0])
+        case Image():
+            return replace(message, pixels=message.pixels[:0])
+        case Table():
+            return replace(message, columns={n: c[:0] for n, c in message.columns.items()})
+        case Attitude():
+            return replace(message, xyzw=np.zeros(4))
+        case Vector():
+            return replace(message, xyz=np.zeros(3))
+        case PoseReading():
+            return PoseReading.empty(message.stamp, message.frame)
+        case Imu():
+            return replace(message, rate=np.full(3, np.nan), specific_force=np.full(3, np.nan))
+    return message
+
+
+def _shifted(message: Message, by: Offsets, factors: Callable[[int], Array]) -> Message:
+    """Each value moves by its offset times a factor. A message with no reading stays so."""
+    angle = math.radians(by.deg)
+
+    def turned(xyzw: Array) -> Array:
+        return so3.to_xyzw(so3.plus(so3.from_xyzw(xyzw), angle * factors(3)))
+
+    match message:
+        case Cloud(points=points):
+            ranges = np.linalg.norm(points, axis=1).clip(min=1e-9)
+            stretch = (1 + by.m * factors(len(points)) / ranges).clip(min=0)
+            return replace(message, points=(points * stretch[:, None]).astype(points.dtype))
+        case Image(pixels=pixels) if len(pixels):
+            return replace(message, pixels=_moved(pixels, *np.rint(by.px * factors(2)).astype(int)))
+        case Table(columns=columns):
+            sizes = {"range": by.m, "u": by.px, "v": by.px, "angle": angle, "range_rate": by.m_s}
+            moved = {
+                n: columns[n] + sizes[n] * factors(len(message)) for n in sizes if n in columns
+            }
+            return replace(message, columns={**columns, **moved})
+        case Attitude(xyzw=xyzw) if xyzw.any():
+            return replace(message, xyzw=turned(xyzw))
+        case Vector(xyz=xyz):
+            return replace(message, xyz=so3.exp(angle * factors(3)) @ xyz)
+        case PoseReading(position=position, attitude_xyzw=xyzw) if xyzw.any():
+            return replace(
+                message, position=position + by.m * factors(3), attitude_xyzw=turned(xyzw)
+            )
+        case Imu(rate=rate, specific_force=force):
+            rate = rate + math.radians(by.deg_s) * factors(3)
+            return replace(message, rate=rate, specific_force=force + by.m_s2 * factors(3))
+    return message
+
+
+def _moved(pixels: np.ndarray, down: int, right: int) -> np.ndarray:
+    """The border's pixels fill what is laid bare."""
+    rows, columns = (np.arange(size) for size in pixels.shape)
+    return pixels[np.ix_((rows - down).clip(0, rows[-1]), (columns - right).clip(0, columns[-1]))]

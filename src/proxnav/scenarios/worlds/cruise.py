@@ -13,11 +13,9 @@ from proxnav.errors import InputError
 from proxnav.geometry import so3
 from proxnav.hardware.spacecraft import ActuatorFlaws, ActuatorSettings, EngineSettings
 from proxnav.onboard.prior import Prior
-from proxnav.physics.celestial import Sky
-from proxnav.physics.celestial_tables import LAYOUTS
-from proxnav.physics.elements import Elements
+from proxnav.physics.celestial import LAYOUTS, Sky
 from proxnav.physics.heliocentric import Flight
-from proxnav.physics.solar_system import Ephemeris
+from proxnav.physics.solar_system import Elements, Ephemeris
 from proxnav.scenarios.spacecraft import OnboardStart, SpacecraftScenario
 from proxnav.settings import Settings
 from proxnav.simulation.cruise_bound import CruiseBound

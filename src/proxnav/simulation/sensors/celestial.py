@@ -19,8 +19,7 @@ from proxnav.hardware.sensor import SensorSettings
 from proxnav.messages import NANOSECONDS, Odometry, topics
 from proxnav.messages.topics import Topic
 from proxnav.physics import celestial
-from proxnav.physics.celestial import ANGLE, CHORD, DOPPLER, SIGMA, VALUE
-from proxnav.physics.celestial_tables import table_of
+from proxnav.physics.celestial import ANGLE, CHORD, DOPPLER, SIGMA, VALUE, table_of
 from proxnav.physics.solar_system import RADII_M, stars
 from proxnav.simulation.environments.solar_system import SolarSystem
 from proxnav.simulation.sensors.base import Sensor, SlowErrors

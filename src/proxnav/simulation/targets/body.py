@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -15,9 +16,11 @@ from proxnav.geometry.depth_render import DepthRenderer
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.raycast import RayCaster
 from proxnav.physics.gravity import ShapeGravity
-from proxnav.simulation.flaws import Flaws
-from proxnav.simulation.targets.lumps import Lumps
+from proxnav.simulation.flaws import Flaws, RandomField
 from proxnav.simulation.targets.rubble_pile import generate_asteroid
+
+_CELLS = 500
+"""About so many fill the body, each a quarter of a lump across."""
 
 
 class Body:
@@ -40,6 +43,40 @@ class Body:
     def contains(self, position: Array) -> bool:
         """With no inside to tell, anywhere within its reach counts."""
         return math.hypot(*position) < self.mesh.radius
+
+
+@dataclass(frozen=True, eq=False)
+class Lumps:
+    """Density that varies, as balls of equal size beside a uniform body.
+
+    Their masses are shares of the body's, and add up to nothing.
+    """
+
+    places: Array
+    masses: Array
+    radius: float
+
+    @classmethod
+    def drawn(
+        cls, mesh: Mesh, surface: RayCaster, sigma_fraction: float, random: np.random.Generator
+    ) -> "Lumps":
+        size = math.cbrt(mesh.volume / _CELLS)
+        axes = [np.arange(low + size / 2, high, size) for low, high in mesh.bounds.T]
+        places = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
+        places = places[surface.inside(places)]
+        excess = RandomField(random, math.cbrt(mesh.volume)).at(places)
+        masses = sigma_fraction * (excess - excess.mean()) / (excess.std() * len(places))
+        return cls(places, masses, size * math.cbrt(3 / (4 * math.pi)))
+
+    @property
+    def second_moment(self) -> Array:
+        return self.places.T * self.masses @ self.places
+
+    def acceleration(self, position: Array) -> Array:
+        """For a body whose μ is 1."""
+        offsets = self.places - position
+        squares = np.maximum(np.einsum("ni,ni->n", offsets, offsets), self.radius**2)
+        return self.masses / (squares * np.sqrt(squares)) @ offsets
 
 
 class Asteroid(Body):
@@ -90,4 +127,4 @@ def with_lumps(uniform: Asteroid, sigma_fraction: float, flaws: Flaws) -> Astero
     """Lumps move the centre of mass, so the shape moves the other way."""
     lumps = Lumps.drawn(uniform.mesh, uniform.surface, sigma_fraction, flaws.stream("density"))
     shift = -lumps.masses @ lumps.places
-    return Asteroid(uniform.mesh.moved(shift), lumps.moved(shift))
+    return Asteroid(uniform.mesh.moved(shift), replace(lumps, places=lumps.places + shift))
