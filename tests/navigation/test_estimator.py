@@ -107,7 +107,7 @@ def hand_over(name, settings, after_steps, successor=None):
         stack.tick(stamp)
         if step == after_steps:
             onboard = replace(heir.onboard_model(), prior=first.posterior())
-            second = kind.of(getattr(heir, "estimator", None), onboard, heir.random("heir"))
+            second = kind(getattr(heir, "estimator", None), onboard, heir.random("heir"))
             mail[:] = [(topic, message) for topic, message in mail if not topics.is_reading(topic)]
         if second:
             report = second.step(stamp, Inbox(mail))

@@ -1,7 +1,6 @@
 """`SequentialEstimator`: the shell as it was first released, with no prior."""
 
 from collections.abc import Mapping
-from typing import Any, Self
 
 import numpy as np
 
@@ -15,15 +14,13 @@ from proxnav.onboard.model import OnboardModel
 class SequentialEstimator(Estimator):
     """A subclass is built as `Class(settings, random)`, and is given late messages too."""
 
+    takes_onboard = False
+
     def __init__(self, step: int, mountings: Mapping[str, Pose]) -> None:
         own = dict(vars(self))  # What the subclass has set stands, whatever its names.
         super().__init__(None, OnboardModel(step, mountings), np.random.default_rng(0))
         self.mountings = self.extrinsics
         vars(self).update(own)
-
-    @classmethod
-    def of(cls, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> Self:
-        return cls(settings, random)  # type: ignore[arg-type]
 
     def is_in_time(self, topic: AnyTopic, message: Message) -> bool:
         return True

@@ -168,11 +168,9 @@ class Scenario(Settings):
         kind, period = own.load(name), self.period(own.period_s)
 
         def build() -> Any:
-            if not issubclass(kind, FlightNode):
+            if not (issubclass(kind, FlightNode) and kind.takes_onboard):
                 return kind(own.settings, self.random(name))
-            return kind.of(
-                own.settings, replace(self.onboard_model(), step=period), self.random(name)
-            )
+            return kind(own.settings, replace(self.onboard_model(), step=period), self.random(name))
 
         node = self.node(name, kind, build, (f"components.{name}",), flight=flight, period=period)
         return replace(node, substeps=topics.SUBSTEP in kind.outputs)

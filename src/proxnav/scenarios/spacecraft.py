@@ -289,7 +289,7 @@ class SpacecraftScenario(Scenario):
             onboard = self.onboard_model()
             if place == "estimator":
                 onboard = replace(onboard, prior=settings.restated(onboard.prior))
-            return kind.of(settings, onboard, self.random(name))
+            return kind(settings, onboard, self.random(name))
 
         return self.node(name, kind, build, keys, flight=True, period=period)
 
