@@ -82,9 +82,11 @@ class Actuators:
     ) -> None:
         self._settings, self._random = settings, random
         self._least_force = settings.least_impulse_n_s / hold_s
-        self._thrusters, self._couples = (
-            np.column_stack([self._delivery(flaws, kind + a)[:, i] for i, a in enumerate("xyz")])
-            for kind in ("force_", "torque_")
+        self._thrusters = np.column_stack(
+            [self._delivery(flaws, f"force_{name}")[:, i] for i, name in enumerate("xyz")]
+        )
+        self._couples = np.column_stack(
+            [self._delivery(flaws, f"torque_{name}")[:, i] for i, name in enumerate("xyz")]
         )
         self._engine = self._delivery(flaws, "engine")
         capacity = settings.wheel_momentum_n_m_s

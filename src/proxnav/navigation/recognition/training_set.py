@@ -106,7 +106,7 @@ def _learn(catalogue: Catalogue, optics: Optics, settings: LearningSettings) -> 
 def _views(
     mesh: Mesh, optics: Optics, reach: float, views: int, random: np.random.Generator
 ) -> tuple[Array, Array, Array]:
-    """Simulated: each one's gist and its `Aspect`'s axes in the mesh's frame; patches of some."""
+    """Each simulated view's gist and `Aspect` axes in the mesh's frame, and some views' patches."""
     mesh = mesh.coarsened(_FINEST_SHARE * reach) if len(mesh.faces) > 2000 else mesh
     depths, lit = DepthRenderer(mesh, False), SunlitMesh(mesh, False, 0.0)
     beams, rays = pixel_rays(*optics.lidar), pixel_rays(*optics.camera)

@@ -24,7 +24,7 @@ _REFITS = 16, 32, 64, 128, 256, 512
 _LINEAR_TURN_RAD = 0.15
 _WINS = 5
 """Refused poses in a row that must agree with each other, for the filter to be the one at fault."""
-_NOISE_SHARE = 0.3
+_REFIT_NOISE_SHARE = 0.3
 """Of the random torque's effect over the whole span, about this much is left at its end."""
 
 
@@ -187,7 +187,7 @@ def _refit(
         **{name: prior.mean[name] for name in ("inertia", "mass_centre")}
     )
     found = batch.fit(Gaussian(anchored, prior.covariance), belief.mean, residuals).belief
-    noise = _NOISE_SHARE * motion.noise(found.mean, times[0] - times[-1])
+    noise = _REFIT_NOISE_SHARE * motion.noise(found.mean, times[0] - times[-1])
     return Gaussian(found.mean, found.covariance + noise)
 
 

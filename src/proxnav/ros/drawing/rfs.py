@@ -5,6 +5,7 @@ from typing import Any
 from proxnav.hardware.sensor import ImagerSettings
 from proxnav.messages import topics
 from proxnav.ros.drawing import Drawing, History, flight, markers
+from proxnav.ros.drawing.flight import unit_at_start
 from proxnav.scenarios.worlds.lvlh import LvlhWorld
 
 FRAME = "target"
@@ -12,7 +13,7 @@ FRAME = "target"
 
 def _points(scenario: LvlhWorld, history: History) -> list[Any]:
     points = history[topics.POINTS][-1].stacked(*"xyz")
-    return [markers.dots("map", FRAME, points, "#e69f00", 4.0 * flight.unit_at_start(scenario))]
+    return [markers.dots("map", FRAME, points, "#e69f00", 4.0 * unit_at_start(scenario))]
 
 
 def _readings(scenario: LvlhWorld, history: History) -> list[Any]:
@@ -22,9 +23,7 @@ def _readings(scenario: LvlhWorld, history: History) -> list[Any]:
     assert isinstance(sensor, ImagerSettings)
     seen = sensor.pinhole.rays(table.stacked("u", "v")) * table.stacked("range")
     points = (body @ sensor.mounting.body_from_sensor).apply(seen)
-    return [
-        markers.dots("readings", FRAME, points, "#f0e442", 2.0 * flight.unit_at_start(scenario))
-    ]
+    return [markers.dots("readings", FRAME, points, "#f0e442", 2.0 * unit_at_start(scenario))]
 
 
 DRAWINGS = (

@@ -19,7 +19,7 @@ from proxnav.physics.gravity import ShapeGravity
 from proxnav.simulation.flaws import Flaws, RandomField
 from proxnav.simulation.targets.rubble_pile import generate_asteroid
 
-_CELLS = 500
+_LUMP_CELLS = 500
 """About so many fill the body, each a quarter of a lump across."""
 
 
@@ -60,7 +60,7 @@ class Lumps:
     def drawn(
         cls, mesh: Mesh, surface: RayCaster, sigma_fraction: float, random: np.random.Generator
     ) -> "Lumps":
-        size = math.cbrt(mesh.volume / _CELLS)
+        size = math.cbrt(mesh.volume / _LUMP_CELLS)
         axes = [np.arange(low + size / 2, high, size) for low, high in mesh.bounds.T]
         places = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
         places = places[surface.inside(places)]
