@@ -18,6 +18,8 @@ from proxnav.physics.solar_system import GMS_M3_S2, RADII_M
 
 _VIEW_SHARE = 0.6
 """A body is kept this far towards the edge of the view, so that it has stars on all sides."""
+_LOST = 0.01
+"""Of the distance from the Sun. A larger σ, of a filter that has diverged, is lost in rounding."""
 _AHEAD_RAD = 1.0
 """A look is valued by the position's error over this much of the orbit to come."""
 
@@ -104,7 +106,9 @@ class Eyes:
 
 def worth(information: Array, covariance: Array, state: Array) -> float:
     """The logarithm of the factor by which it cuts the mean square of the errors to come."""
-    span = _AHEAD_RAD * math.sqrt(math.hypot(*state[:3]) ** 3 / GMS_M3_S2[0])
+    distance = math.hypot(*state[:3])
+    span = _AHEAD_RAD * math.sqrt(distance**3 / GMS_M3_S2[0])
+    covariance = covariance / max(1.0, covariance[:3, :3].trace() / (_LOST * distance) ** 2)
     weight = np.kron([[1.0, span / 2], [span / 2, span**2 / 3]], np.eye(3))
     after = np.linalg.solve(np.eye(6) + covariance @ information, covariance)
     return math.log(np.vdot(weight, covariance) / np.vdot(weight, after))
