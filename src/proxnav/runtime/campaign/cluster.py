@@ -19,6 +19,8 @@ from proxnav.errors import InputError, RunError
 
 _LOOPBACK = "127.0.0.1"
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+_KEPT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TOP_PAD_": str(2**26)}
+"""Dask has glibc hand back all that is freed, so each scan's arrays would be paged in anew."""
 _CONNECT_S = 10
 _QUIET = {
     "distributed.worker.profile.enabled": False,
@@ -103,7 +105,7 @@ def _start_workers(address: str, count: int, scratch: Path) -> subprocess.Popen[
     command += [f"--nworkers={count}", "--nthreads=1", "--memory-limit=0", "--death-timeout=120"]
     command += [f"--host={_LOOPBACK}", "--no-dashboard", f"--dashboard-address={_LOOPBACK}:0"]
     command += [f"--local-directory={scratch}"]
-    environment = os.environ | _ONE_THREAD
+    environment = _KEPT_MEMORY | dict(os.environ) | _ONE_THREAD
     environment["PYTHONPATH"] = os.pathsep.join(str(Path(path).absolute()) for path in sys.path)
     for key, value in _QUIET.items():
         environment[f"DASK_{key.upper().replace('.', '__').replace('-', '_')}"] = str(value)
