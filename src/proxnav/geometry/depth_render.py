@@ -39,12 +39,22 @@ class DepthRenderer:
         return self.hits(mesh_from_sensor, columns, rows, pitch)[0]
 
     def hits(
-        self, mesh_from_sensor: Pose, columns: int, rows: int, pitch: float
+        self,
+        mesh_from_sensor: Pose,
+        columns: int,
+        rows: int,
+        pitch: float,
+        bends: Array | None = None,
     ) -> tuple[Array, Indices]:
-        """`depths`, and the facet that each ray hits, or −1."""
+        """`depths`, and the facet that each ray hits, or −1.
+
+        `bends` is how far a lens moves each ray off its pixel, as a row of `(u, v)`.
+        """
+        margin = 0.0 if bends is None else float(np.abs(bends).max())
+        lens = np.empty((0, 2)) if bends is None else bends, margin
         pose = np.ascontiguousarray(mesh_from_sensor.rotation), mesh_from_sensor.translation
         groups = self._corners, self._spheres, self._planes, self._order
-        return _render(*groups, *pose, columns, rows, pitch)
+        return _render(*groups, *pose, columns, rows, pitch, *lens)
 
 
 def pixel_rays(columns: int, rows: int, pitch: float) -> Array:
@@ -73,6 +83,8 @@ def _render(
     columns: int,
     rows: int,
     pitch: float,
+    bends: Array,
+    margin: float,
 ) -> tuple[Array, Indices]:
     # In image axes, a point (x, u, v) falls on column u / x and row v / x.
     axes, middles = np.empty((3, 3)), ((columns - 1) / 2, (rows - 1) / 2)
@@ -86,13 +98,14 @@ def _render(
         (axes[2, 0], axes[2, 1], axes[2, 2]),
         (origin[0], origin[1], origin[2]),
     )
-    reach_u, reach_v = math.hypot(middles[0], 1 / pitch), math.hypot(middles[1], 1 / pitch)
+    wide, high = middles[0] + margin, middles[1] + margin
+    reach_u, reach_v = math.hypot(wide, 1 / pitch), math.hypot(high, 1 / pitch)
     nearness, facets = np.zeros((rows, columns)), np.full((rows, columns), -1, np.int32)
     for g in range(len(spheres)):
         x, u, v = _seen(spheres[g, 0], spheres[g, 1], spheres[g, 2], view)
-        if abs(u - middles[0] * x) > middles[0] * x + reach_u * spheres[g, 3]:
+        if abs(u - middles[0] * x) > wide * x + reach_u * spheres[g, 3]:
             continue
-        if abs(v - middles[1] * x) > middles[1] * x + reach_v * spheres[g, 3]:
+        if abs(v - middles[1] * x) > high * x + reach_v * spheres[g, 3]:
             continue
         for f in range(_FACETS_A_GROUP):
             side = planes[g, f, 0] * origin[0] + planes[g, f, 1] * origin[1]
@@ -101,8 +114,8 @@ def _render(
             a = _seen(corners[g, f, 0, 0], corners[g, f, 0, 1], corners[g, f, 0, 2], view)
             b = _seen(corners[g, f, 1, 0], corners[g, f, 1, 1], corners[g, f, 1, 2], view)
             c = _seen(corners[g, f, 2, 0], corners[g, f, 2, 1], corners[g, f, 2, 2], view)
-            left, right = _span(a, b, c, 1, columns)
-            top, bottom = _span(a, b, c, 2, rows)
+            left, right = _span(a, b, c, 1, columns, margin)
+            top, bottom = _span(a, b, c, 2, rows, margin)
             if left >= right or top >= bottom:
                 continue
             # A ray's products with these are its barycentric weights, over its depth.
@@ -111,11 +124,17 @@ def _render(
             scale = 1.0 / (normal[0] * a[0] + normal[1] * a[1] + normal[2] * a[2])
             for row in range(top, bottom):
                 for column in range(left, right):
-                    near = scale * (normal[0] + normal[1] * column + normal[2] * row)
+                    u, v = float(column), float(row)
+                    if margin:
+                        u, v = (
+                            u + bends[row * columns + column, 0],
+                            v + bends[row * columns + column, 1],
+                        )
+                    near = scale * (normal[0] + normal[1] * u + normal[2] * v)
                     inside = min(
-                        scale * (p[0] + p[1] * column + p[2] * row),
-                        scale * (q[0] + q[1] * column + q[2] * row),
-                        scale * (r[0] + r[1] * column + r[2] * row),
+                        scale * (p[0] + p[1] * u + p[2] * v),
+                        scale * (q[0] + q[1] * u + q[2] * v),
+                        scale * (r[0] + r[1] * u + r[2] * v),
                     )
                     if inside >= -1e-9 * near and nearness[row, column] < near < np.inf:
                         nearness[row, column] = near
@@ -137,12 +156,15 @@ def _seen(x: float, y: float, z: float, view: tuple[Triple, ...]) -> Triple:
 
 
 @kernel
-def _span(a: Triple, b: Triple, c: Triple, axis: int, size: int) -> tuple[int, int]:
+def _span(a: Triple, b: Triple, c: Triple, axis: int, size: int, margin: float) -> tuple[int, int]:
     """The pixels that a facet may cover: all of them, if it passes beside the sensor."""
     if min(a[0], b[0], c[0]) <= 0:
         return 0, size if max(a[0], b[0], c[0]) > 0 else 0
     i, j, k = a[axis] / a[0], b[axis] / b[0], c[axis] / c[0]
-    low, high = max(min(i, j, k) - 1e-9, 0.0), min(max(i, j, k) + 1e-9, size - 1.0)
+    low, high = (
+        max(min(i, j, k) - margin - 1e-9, 0.0),
+        min(max(i, j, k) + margin + 1e-9, size - 1.0),
+    )
     return (math.ceil(low), math.floor(high) + 1) if low <= high else (0, 0)
 
 

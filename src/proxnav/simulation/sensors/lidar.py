@@ -28,8 +28,12 @@ class Lidar(Sensor[LidarSettings]):
         settings, nominal = self.settings, self.settings.pinhole
         rays, self._lens = pixel_rays(*nominal), Lens(nominal, self.calibration)
         self._rays = rays / np.linalg.norm(rays, axis=1, keepdims=True)
-        self._stretch = np.linalg.norm(pixel_rays(*self._lens.pinhole), axis=1)
-        self._true_rays = self._lens.pinhole.rays(self._lens.undistorted(nominal.project(rays)))
+        pixels = nominal.project(rays)
+        straight = self._lens.undistorted(pixels)
+        self._true_rays = self._lens.pinhole.rays(straight)
+        self._bends, self._stretch = None, np.linalg.norm(pixel_rays(*self._lens.pinhole), axis=1)
+        if self._lens.distortion:
+            self._bends, self._stretch = straight - pixels, 1 / self._true_rays[:, 0]
         pattern = np.full(len(rays), settings.fixed_pattern_sigma_m)
         self._bias = self.calibration["range_bias"] + self.flaws.draw("fixed_pattern", pattern)
         self._grazing, self._mixing = self.flaws.stream("grazing"), self.flaws.stream("mixing")
@@ -57,14 +61,14 @@ class Lidar(Sensor[LidarSettings]):
     def _echoes(self, target_from_lidar: Pose) -> Array:
         """Each true ray's range, with what the surface does to it. Infinite where none returns."""
         settings, walk = self.settings, self.calibration["range_walk"][0]
-        dropouts = settings.grazing_dropout_fraction or settings.patch_dropout_fraction
-        if not (self._lens.distortion or walk or dropouts):
-            return (
-                self.target.renderer.depths(target_from_lidar, *self._lens.pinhole) * self._stretch
-            )
+        depths, facets = self.target.renderer.hits(
+            target_from_lidar, *self._lens.pinhole, self._bends
+        )
+        ranges = depths * self._stretch
+        if not (walk or settings.grazing_dropout_fraction or settings.patch_dropout_fraction):
+            return ranges
         origin, rays = target_from_lidar.translation, self._true_rays @ target_from_lidar.rotation.T
-        ranges, normals = self.target.surface.strikes(origin, rays)
-        cosines = np.nan_to_num(np.abs(np.einsum("ni,ni->n", rays, normals)))
+        cosines = np.abs(np.einsum("ni,ni->n", rays, self.target.normals.take(facets, axis=0)))
         if settings.patch_dropout_fraction:
             hit = np.flatnonzero(np.isfinite(ranges))
             darkness = self._darkness.at(origin + rays[hit] * ranges[hit, None])

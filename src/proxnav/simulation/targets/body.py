@@ -40,6 +40,12 @@ class Body:
     def renderer(self) -> DepthRenderer:
         return DepthRenderer(self.mesh, self.closed)
 
+    @cached_property
+    def normals(self) -> Array:
+        """Of each facet. One with no area has none."""
+        vectors = self.mesh.area_vectors()
+        return vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(min=1e-300)
+
     def contains(self, position: Array) -> bool:
         """With no inside to tell, anywhere within its reach counts."""
         return math.hypot(*position) < self.mesh.radius
