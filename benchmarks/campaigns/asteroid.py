@@ -46,6 +46,18 @@ def trade_off(variant: Mapping[str, Any]) -> str:
     return "; ".join(metric(name, "mean", unit)(variant) for name, unit in parts)
 
 
+BENNU = shape("bennu") | {
+    "target.gm_m3_s2": 4.892,
+    "target.spin_rate_deg_s": 0.02327,
+    "spacecraft.position_m": [1000, 0, 0],
+}
+EROS = shape("eros") | {
+    "target.gm_m3_s2": 4.4628e5,
+    "target.spin_rate_deg_s": 0.018975,
+    "spacecraft.position_m": [50_000, 0, 0],
+    "spacecraft.velocity_m_s": [0, -math.sqrt(4.4628e5 / 50_000), 0],  # Retrograde.
+    "sensors.lidar.range_sigma_m": 0.05,
+}
 KAPPAS = [0.1, 0.25, 0.5, 0.75, 0.9, "adaptive", "orbit"]
 TRADE_OFF = "mean coverage; position RMS; propellant"
 UNKNOWN_SPIN = {
@@ -91,25 +103,13 @@ CAMPAIGNS = {
     "survey_bennu": Campaign(
         "asteroid_survey",
         runs=2,
-        overrides=shape("bennu")
-        | {
-            "target.gm_m3_s2": 4.892,
-            "target.spin_rate_deg_s": 0.02327,
-            "spacecraft.position_m": [1000, 0, 0],
-        },
+        overrides=BENNU,
         rows=navigation("not reported"),
     ),
     "survey_eros": Campaign(
         "asteroid_survey",
         runs=2,
-        overrides=shape("eros")
-        | {
-            "target.gm_m3_s2": 4.4628e5,
-            "target.spin_rate_deg_s": 0.018975,
-            "spacecraft.position_m": [50_000, 0, 0],
-            "spacecraft.velocity_m_s": [0, -math.sqrt(4.4628e5 / 50_000), 0],  # Retrograde.
-            "sensors.lidar.range_sigma_m": 0.05,
-        },
+        overrides=EROS,
         rows=navigation("not reported"),
     ),
     "explore": Campaign("asteroid_explore", runs=10, rows=exploration()),

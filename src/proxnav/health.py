@@ -7,8 +7,8 @@ from urllib.parse import quote, unquote
 
 from proxnav.messages import Table, topics
 
-NAVIGATION, THRUSTERS = "navigation", "thrusters"
-_NAMES = dict(enumerate(topics.INNOVATION_SENSORS)) | {-1: NAVIGATION, -2: THRUSTERS}
+NAVIGATION, THRUSTERS, MODEL = "navigation", "thrusters", "model"
+_NAMES = dict(enumerate(topics.INNOVATION_SENSORS)) | {-1: NAVIGATION, -2: THRUSTERS, -3: MODEL}
 _NUMBERS = {name: number for number, name in _NAMES.items()}
 _PREFIX, _FIRST_OWN = "sensor.", 1000
 

@@ -9,6 +9,7 @@ from proxnav.formats.mesh_io import load_body
 from proxnav.formats.ply import write_ply
 from proxnav.geometry.icosphere import icosphere
 from proxnav.geometry.mesh import Mesh
+from proxnav.geometry.pose import Pose
 from proxnav.mapping.landing_sites import SiteSettings
 from proxnav.messages import Table
 from proxnav.runtime.reporting import report
@@ -46,7 +47,7 @@ def test_a_site_on_a_true_slope_fails(ball):
     sites = [[1, 0, 0, RADIUS], ground[-1]]
     tables = (Table.from_rows(0, "target", "site x y z", rows) for rows in (sites, ground))
     safe = low + 1 - high
-    assert map_quality.site_quality(ball, SiteSettings(), *tables) == pytest.approx(
+    assert map_quality.site_quality(ball, SiteSettings(), *tables, Pose()) == pytest.approx(
         {
             "safe_ground_fraction": safe,
             "sites_safe_fraction": 0.5,

@@ -48,10 +48,18 @@ def test_kappa_chooses_between_unseen_and_known_ground():
 
 
 def test_an_adaptive_kappa_turns_back_when_the_position_is_uncertain():
-    sure, lost = plan(planner(), sigma_m=0.001), plan(planner(), sigma_m=1)
+    plan(once_sure := planner(), sigma_m=0.001)
+    sure, lost = plan(planner(), sigma_m=0.001), plan(once_sure, 100_000, sigma_m=1)
     assert [out[topics.DECISIONS].columns["kappa"][0] for out in (sure, lost)] == [0.1, 0.9]
     assert goal(sure)[2] > 600 > 300 > goal(lost)[2]
     assert views.adaptive_kappa(np.diag([1.0, 8, 27]), 2, 10) == pytest.approx(0.5)
+
+
+def test_an_adaptive_kappa_explores_at_the_least_uncertainty_that_can_be_reached():
+    flawed, sigmas = planner(), [30, 1, 1.2, 3, 5]
+    plans = [plan(flawed, 100_000 * k, sigma_m) for k, sigma_m in enumerate(sigmas)]
+    kappas = [out[topics.DECISIONS].columns["kappa"][0] for out in plans]
+    assert kappas == pytest.approx([0.1, 0.1, 0.1, 8 / 15, 0.9])
 
 
 def test_the_plan_ends_at_a_view_point_of_the_turned_body():

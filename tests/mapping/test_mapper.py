@@ -11,8 +11,8 @@ from proxnav.messages import topics
 
 def test_a_voxel_keeps_its_first_point_which_moves_with_its_keyframe():
     shifted, points = Pose(translation=np.array([1.0, 0, 0])), PointMap(1.0)
-    points.add(1, np.array([[0.2, 0.5, 0.5], [0.7, 0.5, 0.5], [1.5, 0.5, 0.5]]), Pose())
-    points.add(2, np.array([[0.1, 0.5, 0.5], [1.1, 0.5, 0.5]]), shifted)
+    points.add(1, np.array([[0.2, 0.5, 0.5], [0.7, 0.5, 0.5], [1.5, 0.5, 0.5]]), {1: Pose()})
+    points.add(2, np.array([[0.1, 0.5, 0.5], [1.1, 0.5, 0.5]]), {1: Pose(), 2: shifted})
     assert points.points({1: Pose(), 2: shifted})[:, 0] == pytest.approx([0.2, 1.5, 2.1])
     assert points.points({1: shifted, 2: Pose()})[:, 0] == pytest.approx([1.2, 2.5, 1.1])
     assert points.seen_from({1: shifted, 2: Pose()})[:, 0].tolist() == [1, 1, 0]

@@ -63,7 +63,12 @@ def assert_within_a_tenth_of_a_sigma(then, now):
 @pytest.mark.parametrize("name", RUNS)
 def test_a_bag_replays_to_the_same_estimate(released, name):
     folder = released / name / "run"
-    then, now = proxnav.open_run(folder), proxnav.replay(folder / "bag", folder / "scenario.yaml")
+    stored = folder / "bag", folder / "scenario.yaml"
+    then, now = proxnav.open_run(folder), proxnav.replay(*stored)
+    if name == "asteroid_explore":  # The smoother does better, and the pose graph as it did.
+        errors = [np.abs(run.estimate.position - then.truth.position).max() for run in (now, then)]
+        assert errors[0] < errors[1] and now.metrics["health"]["alarms"] == 0
+        now = proxnav.replay(*stored, overrides={"estimator.back_end": "pose_graph"})
     assert_within_a_tenth_of_a_sigma(then.estimate, now.estimate)
     turns = (then.estimate.attitude.inv() * now.estimate.attitude).magnitude()
     assert (

@@ -1,12 +1,14 @@
 """Scores and views of flight near an asteroid."""
 
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import plotly.graph_objects as go
 
-from proxnav.analysis import map_quality, plots
+from proxnav.analysis import calibration, map_quality, plots
 from proxnav.analysis.log import Log
+from proxnav.analysis.map_frame import MapFit, fit_map
 from proxnav.analysis.scoring import ErrorSeries, Score, navigation_score
 from proxnav.analysis.spin import spin_errors
 from proxnav.analysis.track import Track
@@ -17,7 +19,7 @@ from proxnav.scenarios.worlds.asteroid import AsteroidWorld
 EDGE_COLOURS = {"match": "#e69f00", "loop": "#009e73", "inertial": "#cc3311"}
 
 
-def score(scenario: AsteroidWorld, log: Log) -> Score:
+def score(scenario: AsteroidWorld, log: Log, fit: MapFit | None = None) -> Score:
     if not log[topics.ESTIMATE]:
         return Score()
     result = navigation_score(log)
@@ -34,9 +36,29 @@ def score(scenario: AsteroidWorld, log: Log) -> Score:
     if cloud := log.last(topics.MAP):
         result.figures["map_points"] = len(cloud.points)
         if not log.replayed:
-            mesh, within_m = scenario.body.mesh, scenario.scoring.covered_m
-            result.figures["coverage"] = map_quality.coverage(mesh, cloud.points, within_m)
+            true_from_map, position = fit or fit_map(scenario, log)
+            points, within_m = true_from_map.apply(cloud.points), scenario.scoring.covered_m
+            result.figures["coverage"] = map_quality.coverage(scenario.body.mesh, points, within_m)
+            result.errors |= {"surface_position_m": position} if position else {}
+    if log[topics.CALIBRATION] and scenario.estimator.estimate_target:
+        result.figures |= _tumbling(log)
+    result.figures |= calibration.figures(scenario, log)
     return result
+
+
+def write_files(scenario: AsteroidWorld, log: Log, folder: Path) -> None:
+    calibration.write_file(log, folder)
+
+
+def _tumbling(log: Log) -> dict[str, float]:
+    """The inertia is published, with the calibration, only while the body is seen to tumble."""
+    inertia = log.last(topics.INERTIA)
+    if not inertia or inertia.stamp < log[topics.CALIBRATION][-1].stamp:
+        return {"tumbles": 0.0}
+    ratios = {
+        f"inertia_{name}_ratio": float(inertia.columns[name][0]) for name in ("least", "middle")
+    }
+    return {"tumbles": 1.0} | ratios
 
 
 def _pointing(scenario: AsteroidWorld, truth: Track) -> ErrorSeries:
@@ -57,7 +79,13 @@ def _target_errors(scenario: AsteroidWorld, log: Log) -> dict[str, ErrorSeries]:
     time_s = (gravity["stamp"] - target.stamps[0]) / NANOSECONDS
     gm_error, gm_sigma = gravity["gm"][:, None] / true_gm - 1, gravity["sigma"][:, None] / true_gm
     errors = {"gm_fraction": ErrorSeries(time_s, gm_error, gm_sigma)}
-    if (spin := scenario.target.spin.rate).any():
+    spin = scenario.target.spin.rate
+    if log[topics.TRUTH_TARGET] and scenario.target.wobble_deg:
+        target = target.within(true := Track.of(log[topics.TRUTH_TARGET]))
+        spin = true.at(target.stamps).rate
+    elif log.replayed and log[topics.INERTIA]:
+        return errors  # The file's spin was only the first.
+    if spin.any():
         errors["pole_deg"], errors["spin_rate_fraction"] = spin_errors(spin, target)
     return errors
 
@@ -79,7 +107,7 @@ def views(scenario: AsteroidWorld, log: Log) -> dict[str, go.Figure]:
             flight.append(plots.segments(pairs, f"{kind} edges", EDGE_COLOURS[kind]))
     if flight:
         figures["Paths and pose graph, in the target's frame"] = plots.scene(flight)
-    return figures
+    return figures | calibration.views(scenario, log)
 
 
 def graph_segments(keyframes: Table, edges: Table) -> dict[str, Array]:

@@ -6,6 +6,7 @@ from plotly.subplots import make_subplots
 
 from proxnav.analysis import asteroid, map_quality, plots
 from proxnav.analysis.log import Log
+from proxnav.analysis.map_frame import fit_map
 from proxnav.analysis.scoring import Score
 from proxnav.arrays import Array
 from proxnav.geometry.mesh_repair import from_corners
@@ -25,9 +26,12 @@ _SITE_HEADINGS = {
     "slope_deg": "slope, °",
 }
 
+write_files = asteroid.write_files
+
 
 def score(scenario: AsteroidWorld, log: Log) -> Score:
-    result = asteroid.score(scenario, log)
+    fit = fit_map(scenario, log)
+    result, true_from_map = asteroid.score(scenario, log, fit), fit.true_from_map
     figures, knows_shape = result.figures, not log.replayed
     if budget := log.last(topics.TRUTH_BUDGET):
         figures["propellant_kg"] = float(budget.columns["propellant_kg"][0])
@@ -35,7 +39,9 @@ def score(scenario: AsteroidWorld, log: Log) -> Score:
         positions = [truth.position for truth in log[topics.TRUTH]]
         figures["closest_approach_m"] = float(np.linalg.norm(positions, axis=1).min())
     if knows_shape and (cloud := log.last(topics.MAP)) and len(cloud.points):
-        figures |= map_quality.accuracy(scenario, cloud.points, scenario.scoring.accurate_m)
+        figures |= map_quality.accuracy(
+            scenario, true_from_map.apply(cloud.points), scenario.scoring.accurate_m
+        )
     if shape := log.last(topics.SHAPE_SUMMARY):
         figures["volume_m3"] = volume = float(shape.columns["volume_m3"][0])
         figures["shape_seen_fraction"] = float(shape.columns["seen_fraction"][0])
@@ -44,7 +50,9 @@ def score(scenario: AsteroidWorld, log: Log) -> Score:
     sites, ground = log.last(topics.SITES), log.last(topics.SITE_GROUND)
     figures["sites"] = len(sites or ())
     if knows_shape and sites and ground:
-        figures |= map_quality.site_quality(scenario, scenario.mapper.sites, sites, ground)
+        figures |= map_quality.site_quality(
+            scenario, scenario.mapper.sites, sites, ground, true_from_map
+        )
     return result
 
 

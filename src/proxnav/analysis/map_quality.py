@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 from proxnav.arrays import Array
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.planes import angles_between, discs, planes_of
+from proxnav.geometry.pose import Pose
 from proxnav.mapping.landing_sites import SiteSettings
 from proxnav.messages import Table
 from proxnav.physics.surface_gravity import surface_gravity
@@ -36,12 +37,13 @@ def accuracy(scenario: NearAsteroid, points: Array, within_m: float) -> dict[str
 
 
 def site_quality(
-    scenario: NearAsteroid, limits: SiteSettings, sites: Table, ground: Table
+    scenario: NearAsteroid, limits: SiteSettings, sites: Table, ground: Table, true_from_map: Pose
 ) -> dict[str, float]:
     """The share of the sites that are safe, and the share of the safe ground that they hold."""
-    cells, owners = ground.stacked("x", "y", "z"), ground.columns["site"]
+    cells, owners = true_from_map.apply(ground.stacked("x", "y", "z")), ground.columns["site"]
     groups = [_scattered(scenario.body.mesh, _SITE_SAMPLES)]
-    for site, position in zip(sites.columns["site"], sites.stacked("x", "y", "z"), strict=True):
+    positions = true_from_map.apply(sites.stacked("x", "y", "z"))
+    for site, position in zip(sites.columns["site"], positions, strict=True):
         own = cells[owners == site]
         groups.append(np.vstack([position, own[:: math.ceil(len(own) / _CELLS_A_SITE)]]))
     safe = _truly_safe(scenario, limits, np.concatenate(groups))

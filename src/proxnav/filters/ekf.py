@@ -74,7 +74,8 @@ class Gaussian:
 
     def shifted(self, delta: Array) -> "Gaussian":
         """The same spread about `mean ⊞ delta`."""
-        return Gaussian(self.mean.plus(delta), self.project(self.mean.transport(delta)))
+        spread = self.covariance if self.mean.is_flat else self.project(self.mean.transport(delta))
+        return Gaussian(self.mean.plus(delta), spread)
 
     def inflated(self, **variances: Array | float) -> "Gaussian":
         return Gaussian(self.mean, self.covariance + self.mean.diagonal(**variances))

@@ -28,6 +28,11 @@ class State:
     def __getitem__(self, name: str) -> Any:
         return self._blocks[name]
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether every block is a vector."""
+        return all(getattr(block, "ndim", 2) == 1 for block in self._blocks.values())
+
     def blocks(self) -> dict[str, Any]:
         return dict(self._blocks)
 
@@ -38,10 +43,11 @@ class State:
         return state
 
     def plus(self, delta: Array) -> "State":
-        """`self ⊞ delta`."""
+        """`self ⊞ delta`. A short `delta` leaves the last blocks as they are."""
         moved: dict[str, Array | Pose] = {}
         for name, block in self._blocks.items():
-            part = delta[self.at[name]]
+            if not len(part := delta[self.at[name]]):
+                break
             if isinstance(block, Pose):
                 moved[name] = block.plus(part)
             else:
@@ -82,7 +88,7 @@ class State:
                 start, stop = self.at[name].start, self.at[name].stop
                 turn = delta[stop - 3 : stop]
                 jacobian[stop - 3 : stop, stop - 3 : stop] = so3.right_jacobian(turn)
-                if isinstance(block, Pose):
+                if type(block) is Pose:
                     jacobian[start : start + 3, start : start + 3] = so3.exp(-turn)
         return jacobian
 

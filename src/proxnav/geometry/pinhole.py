@@ -40,6 +40,11 @@ class Pinhole(NamedTuple):
         """The angle from the boresight to the nearest edge."""
         return math.atan(self.pitch * min(self.columns, self.rows) / 2)
 
+    @property
+    def corner(self) -> float:
+        """The tangent of the angle from the boresight to a corner pixel."""
+        return self.pitch * math.hypot(*self.middle)
+
     def project(self, points: Array) -> Array:
         return self.middle - points[..., 1:] / (self.pitch * points[..., :1])
 

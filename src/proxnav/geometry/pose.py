@@ -50,12 +50,37 @@ class Pose:
         shift = (self.translation - origin.translation) @ origin.rotation
         return np.concatenate([shift, so3.minus(self.rotation, origin.rotation)])
 
+    def log(self) -> Array:
+        """The screw motion that leads to it. Unlike ⊟, it is linear along any symmetry."""
+        turn = so3.log(self.rotation)
+        return np.concatenate([np.linalg.solve(so3.right_jacobian(-turn), self.translation), turn])
+
     def adjoint(self) -> Array:
         """Carries a small motion of the child frame over to the parent frame."""
         adjoint = np.zeros((6, 6))
         adjoint[:3, :3] = adjoint[3:, 3:] = self.rotation
         adjoint[:3, 3:] = so3.hat(self.translation) @ self.rotation
         return adjoint
+
+
+class Placement(Pose):
+    """A pose whose small shifts are in its parent's axes.
+
+    An error that many poses share, as of a map's origin, then stays shared as each is turned.
+    """
+
+    def plus(self, delta: Array) -> "Placement":
+        return Placement(so3.plus(self.rotation, delta[3:]), self.translation + delta[:3])
+
+    def minus(self, origin: Pose) -> Array:
+        turn = so3.minus(self.rotation, origin.rotation)
+        return np.concatenate([self.translation - origin.translation, turn])
+
+    def own_axes(self) -> Array:
+        """From a small change of it, to that of a `Pose`."""
+        axes = np.eye(6)
+        axes[:3, :3] = self.rotation.T
+        return axes
 
 
 @dataclass(frozen=True, eq=False)

@@ -113,6 +113,15 @@ class RayCaster:
         found = self._scene.compute_closest_points(self._tensor(points - self._centre), nthreads=1)
         return found["points"].numpy() + self._centre
 
+    def nearest_planes(self, points: Array) -> tuple[Array, Array]:
+        """Each point's height over the facet that is nearest to it, and that facet's normal."""
+        found = self._scene.compute_closest_points(self._tensor(points - self._centre), nthreads=1)
+        planes = self._planes[found["primitive_ids"].numpy()]
+        planes = planes / np.linalg.norm(planes[:, :3], axis=1, keepdims=True).clip(min=1e-300)
+        return np.einsum("ni,ni->n", points - self._centre, planes[:, :3]) - planes[:, 3], planes[
+            :, :3
+        ]
+
     def inside(self, points: Array) -> np.ndarray:
         """Which points are inside the mesh, which must be closed."""
         # Three rays vote, since one that meets an edge may count it twice.

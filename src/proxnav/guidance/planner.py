@@ -52,9 +52,9 @@ class PlannerSettings(Settings):
     )
     """From 0 (explore) to 1 (localise); `adaptive`; or `orbit`, which never thrusts."""
     localise_from_fraction: Positive = 1e-5
-    """An adaptive κ starts to rise at this position σ, as a share of the view radius."""
+    """An adaptive κ rises from this position σ over the view radius, or from the least reached."""
     localise_fully_fraction: Positive = 4e-5
-    """An adaptive κ would reach 1 at this one. It is kept from 0.1 to 0.9."""
+    """It would reach 1 at this one, raised by as much. It is kept from 0.1 to 0.9."""
     view_radius_m: Positive | None = None
     """The sphere that the views lie on. If unset, the starting distance."""
     keep_out_fraction: Number = Field(0.7, gt=0, le=0.95)
@@ -119,6 +119,7 @@ class Planner(FlightNode):
         self._views: Views | None = None
         self._target: Odometry | None = None
         self._gm: float | None = None
+        self._reached = math.inf
         self._visited: set[int] = set()
         self._last_thrust: Array = np.zeros(3)
         self._flying, self._lost = range(0), False
@@ -187,13 +188,15 @@ class Planner(FlightNode):
         }
 
     def _kappa(self, estimate: Odometry) -> float:
-        """The estimate's covariance is the graph's marginal, carried on by one scan match."""
-        settings = self._settings
+        """No choice of path can undo what the instruments leave unknown, so the bounds rise to
+        the least uncertainty that has been reached."""
+        settings, covariance = self._settings, estimate.pose_covariance[:3, :3]
         if not isinstance(settings.kappa, str):
             return settings.kappa
-        low = (settings.localise_from_fraction * self._radius) ** 2
-        high = (settings.localise_fully_fraction * self._radius) ** 2
-        return views.adaptive_kappa(estimate.pose_covariance[:3, :3], low, high)
+        self._reached = min(self._reached, views.d_optimality(covariance))
+        low = max((settings.localise_from_fraction * self._radius) ** 2, self._reached)
+        span = (settings.localise_fully_fraction / settings.localise_from_fraction) ** 2
+        return views.adaptive_kappa(covariance, low, span * low)
 
     def _ranked_geodesics(
         self, sphere: Views, here: Array, kappa: float

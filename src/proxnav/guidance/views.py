@@ -75,10 +75,14 @@ def direction_change(thrusts: Array) -> float:
     return float(np.mean(1 - cosines)) if len(cosines) else 0.0
 
 
+def d_optimality(position_covariance: Array) -> float:
+    """Equation 47: the geometric mean of the variances."""
+    return math.exp(np.linalg.slogdet(position_covariance)[1] / 3)
+
+
 def adaptive_kappa(position_covariance: Array, low: float, high: float) -> float:
-    """Equations 47 and 48, with `low` and `high` the bounds on D-optimality."""
-    d_optimality = math.exp(np.linalg.slogdet(position_covariance)[1] / 3)
-    return float(np.clip((d_optimality - low) / (high - low), *_KAPPA_LIMITS))
+    """Equation 48, with `low` and `high` the bounds on D-optimality."""
+    return float(np.clip((d_optimality(position_covariance) - low) / (high - low), *_KAPPA_LIMITS))
 
 
 def _unit(vectors: Array) -> Array:

@@ -30,6 +30,12 @@ class StarTrackerSettings(SensorSettings):
         sigmas = np.radians([self.roll_sigma_deg or self.sigma_deg, self.sigma_deg, self.sigma_deg])
         return self.mounting.body_from_sensor.rotation * sigmas
 
+    def is_dazzled(self, sun: Array, margin_deg: float = 0.0) -> bool:
+        """By the Sun, at this place in `base_link`."""
+        exclusion = math.radians(self.sun_exclusion_deg + margin_deg)
+        facing = sun @ self.mounting.body_from_sensor.rotation[:, 0]
+        return bool(self.sun_exclusion_deg and facing > math.cos(exclusion) * math.hypot(*sun))
+
 
 class ImuSettings(AlignedSettings):
     """An IMU. Mounted anywhere but at `base_link`, it reports in its own frame, `imu`."""

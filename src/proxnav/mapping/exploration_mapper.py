@@ -1,6 +1,7 @@
 """The mapper node of a spacecraft that chooses where to fly."""
 
 import math
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -25,6 +26,8 @@ _SPACINGS_A_CELL = 4
 _KEYFRAMES_BETWEEN_VIEWS, _STEPS_BETWEEN_VIEWS = 8, 20
 _FEWEST_SPACINGS_A_LANDER = 2
 """A map with fewer along the lander's radius cannot vouch for the ground under it."""
+_NOISE_SHARE = 0.6
+"""Of the LIDAR's noise, in a map point's height: its spline keeps 0.8, and a slant of 40° 0.77."""
 _VIEW_COLUMNS = "x y z information localisation reach xx xy xz yy yz zz"
 _SHAPE_COLUMNS = "volume_m3 area_m2 seen_fraction"
 _SITE_COLUMNS = "site x y z nx ny nz area_m2 clearance_m roughness_m slope_deg"
@@ -62,7 +65,8 @@ class ExplorationMapper(Mapper):
         super().__init__(settings, onboard, random)
         radius = getattr(onboard.nodes.get("planner"), "view_radius_m", None)
         radius = radius or required(onboard.range_m, "a range to view from")
-        fov = math.radians(onboard.sensor("lidar", LidarSettings).fov_deg)
+        self._datasheet = onboard.sensor("lidar", LidarSettings)
+        fov = math.radians(self._datasheet.fov_deg)
         self._settings, self._sphere = settings, ViewSphere(radius, fov, settings.view_subdivisions)
         self._spin: Array | None = None
         self._gm: float | None = None
@@ -75,7 +79,7 @@ class ExplorationMapper(Mapper):
         return super().step(stamp, inbox) | {topics.VIEWS: self._views(stamp)}
 
     def finish(self, stamp: int) -> Outbox:
-        points, shape, sites = self._points(), None, []
+        points, shape, sites = self._points(final=True), None, []
         if self._map and len(points):
             survey = points, self._map.seen_from(self._feed.poses), self._map.resolution_m
             if shape := reconstruct(*survey, self._settings.shape_cells):
@@ -132,6 +136,10 @@ class ExplorationMapper(Mapper):
             self.counts["no sites: the map is too coarse for the lander"] += 1
             return []
         ground = Ground.of(points, seen_from, resolution_m, limits.lander_radius_m)
+        noise = _NOISE_SHARE * math.hypot(
+            self._datasheet.range_sigma_m, self._datasheet.fixed_pattern_sigma_m
+        )
+        ground = replace(ground, roughness=np.sqrt((ground.roughness**2 - noise**2).clip(min=0)))
         return find_sites(ground, shape, self._gm, self._spin, limits)
 
 

@@ -127,6 +127,11 @@ OUTLOOK = Topic("nav/outlook", Table, snapshot=True)
 """`x y z information`: directions in `world`, and the bits that a view from each should give."""
 KEYFRAMES = Topic("nav/keyframes", Table, snapshot=True)
 """`sec nanosec x y z qx qy qz qw`: the LIDAR in `target` at each keyframe. Empty if unchanged."""
+MAP_ORIGIN = Topic("nav/map_origin", Table)
+"""`x y z qx qy qz qw`: the middle of the first keyframe, in `target`. The whole map moves with it
+as the centre of mass is found. Empty if unchanged."""
+CALIBRATION = Topic("nav/calibration", Table)
+"""`NAME sigma_NAME …`: each key of `estimator.calibration`, and its σ. Empty if unchanged."""
 EDGES = Topic("nav/edges", Table, latched=True)
 """`start end kind`: rows of `nav/keyframes`, and an `EDGE_KINDS` index."""
 SMOOTHED = Topic("nav/smoothed", Trajectory, latched=True)

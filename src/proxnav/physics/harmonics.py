@@ -1,11 +1,11 @@
 """Spherical-harmonic gravity, derived exactly from a shape of uniform density."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import factorial
+from scipy.special import factorial, lpmv
 
 from proxnav.arrays import Array, Indices, kernel
 from proxnav.errors import InputError
@@ -106,15 +106,34 @@ def _power_sums(
     return sums
 
 
-@kernel
-def series_gradient(coefficients: NDArray[np.complex128], x: float, y: float, z: float) -> Array:
-    """The acceleration for unnormalised C − iS, with GM and the reference radius both 1.
+def terms(degree: int) -> tuple[Indices, Indices, np.ndarray]:
+    """The degree and order of each coefficient from degree 0 on, and whether it is of a sine."""
+    each = [(n, abs(m), m < 0) for n in range(degree + 1) for m in range(-n, n + 1)]
+    degrees, orders, sines = np.array(each).T
+    return degrees, orders, sines.astype(bool)
 
-    Cunningham's recursion, which has no singularity at the poles.
-    """
-    size = len(coefficients) + 1
+
+@cache
+def term_weights(degree: int) -> Array:
+    """What `term_gradients` takes: the normalisation of each of `terms`."""
+    degrees, orders, _ = terms(degree)
+    return np.asarray(_normalisation(degree)[degrees, orders])
+
+
+def surface_harmonics(directions: Array, degree: int) -> Array:
+    """The fully normalised function of each of `terms` (a column), at unit vectors (a row)."""
+    (n, m, sine), (x, y, z) = terms(degree), directions.T[:, :, None]
+    longitude = m * np.arctan2(y, x)
+    legendre = (-1.0) ** m * lpmv(m, n, z.clip(-1, 1)) * term_weights(degree)
+    return np.asarray(legendre * np.where(sine, np.sin(longitude), np.cos(longitude)))
+
+
+@kernel
+def _solid_harmonics(size: int, x: float, y: float, z: float) -> NDArray[np.complex128]:
+    """Pₙₘ(sin latitude) exp(i m longitude) / rⁿ⁺¹, by Cunningham's recursion, which has no
+    singularity at the poles."""
     inverse_square = 1 / (x * x + y * y + z * z)
-    solid = np.zeros((size, size), np.complex128)  # Pₙₘ(sin latitude) exp(i m longitude) / rⁿ⁺¹
+    solid = np.zeros((size, size), np.complex128)
     solid[0, 0] = np.sqrt(inverse_square)
     for n in range(1, size):
         solid[n, n] = (2 * n - 1) * inverse_square * complex(x, y) * solid[n - 1, n - 1]
@@ -123,7 +142,32 @@ def series_gradient(coefficients: NDArray[np.complex128], x: float, y: float, z:
             if m < n - 1:
                 term -= (n + m - 1) * solid[n - 2, m]
             solid[n, m] = term * (inverse_square / (n - m))
+    return solid
 
+
+@kernel
+def term_gradients(weights: Array, x: float, y: float, z: float) -> Array:
+    """The acceleration (a column) by a unit of each of `terms`, with GM and the radius both 1."""
+    size = round(np.sqrt(len(weights))) + 1
+    solid, out = _solid_harmonics(size, x, y, z), np.empty((3, len(weights)))
+    for n in range(size - 1):
+        for order in range(-n, n + 1):
+            m, term = abs(order), n * n + n + order
+            unit = weights[term] * (-1j if order < 0 else 1 + 0j)
+            equatorial = -unit * solid[n + 1, m + 1]
+            if m:
+                lowered = (n - m + 2) * (n - m + 1) * unit * solid[n + 1, m - 1]
+                equatorial = 0.5 * (lowered.conjugate() + equatorial)
+            out[0, term], out[1, term] = equatorial.real, equatorial.imag
+            out[2, term] = -(n - m + 1) * (unit * solid[n + 1, m]).real
+    return out
+
+
+@kernel
+def series_gradient(coefficients: NDArray[np.complex128], x: float, y: float, z: float) -> Array:
+    """The acceleration for unnormalised C − iS, with GM and the reference radius both 1."""
+    size = len(coefficients) + 1
+    solid = _solid_harmonics(size, x, y, z)
     equatorial, polar = 0j, 0.0
     for n in range(size - 1):
         equatorial -= coefficients[n, 0].real * solid[n + 1, 1]

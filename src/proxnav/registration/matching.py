@@ -1,6 +1,7 @@
 """Matching two scans: the pose, its covariance, and a verdict."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,8 @@ from proxnav.arrays import Array
 from proxnav.errors import InputError
 from proxnav.geometry.pose import Pose, UncertainPose
 from proxnav.registration import ndt
-from proxnav.registration.refinement import refine
+from proxnav.registration.lidar_model import LidarModel
+from proxnav.registration.refinement import Fit, refine
 from proxnav.registration.scan import Scan
 
 _LEAST_OVERLAP = 0.15
@@ -38,38 +40,53 @@ class Match:
         return self.problem is None
 
 
-def match(source: Scan, target: Scan, guess: Pose, thorough: bool = True) -> Match:
-    """Match from a first guess of `target_from_source`; unless `thorough`, on fewer points.
+class Alignment(NamedTuple):
+    """The pose of the source's centre in the target's frame, and the fit that gave it."""
 
-    It starts at the finest cells, and from coarser ones only if that fails. Coarse cells reach
-    further, but on a round body they can also lead a good guess diverged.
+    centred: Pose
+    fit: Fit | None
+    problem: str | None
+
+
+def align(
+    source: Scan,
+    target: Scan,
+    guess: Pose,
+    thorough: bool = True,
+    lidar: LidarModel | None = None,
+    near: bool = False,
+) -> Alignment:
+    """From a first guess of the same pose; unless `thorough`, on fewer points.
+
+    It starts at the finest cells, or with a guess that is `near` at the surfaces themselves, and
+    goes from coarser cells only if that fails. Those reach further, but on a round body they can
+    also lead a good guess astray.
     """
+    for first in reversed(range(len(ndt.LEVELS) + near)):
+        centred = guess
+        for level in ndt.LEVELS[first:]:
+            centred = ndt.align(target.cells(level), source.probes, centred, source.radius)
+        centred, fit, settled = refine(source, target, centred, guess, thorough, lidar)
+        if not (problem := _problem(fit, settled)):
+            break
+    return Alignment(centred, fit, problem)
+
+
+def _problem(fit: Fit | None, settled: bool) -> str | None:
+    if fit is None or fit.overlap < _LEAST_OVERLAP:
+        return "too little overlap"
+    if fit.agreement < _LEAST_AGREEMENT:
+        return "surfaces disagree"
+    return None if settled else "no convergence"
+
+
+def match(source: Scan, target: Scan, guess: Pose) -> Match:
+    """Match from a first guess of `target_from_source`."""
     if not (source.usable and target.usable):
         return _failed(guess, "too few points")
-    for first in reversed(range(len(ndt.LEVELS))):
-        found = _descend(source, target, guess, ndt.LEVELS[first:], thorough)
-        if found.trusted:
-            break
-    return found
-
-
-def _descend(
-    source: Scan, target: Scan, guess: Pose, levels: tuple[int, ...], thorough: bool
-) -> Match:
-    centred = centred_guess = guess @ source.sensor_from_centre
-    for level in levels:
-        centred = ndt.align(target.cells(level), source.probes, centred, source.radius)
-    centred, fit, settled = refine(source, target, centred, centred_guess, thorough)
+    centred, fit, problem = align(source, target, guess @ source.sensor_from_centre)
     if fit is None:
         return _failed(guess, "too little overlap")
-
-    problem = None
-    if fit.overlap < _LEAST_OVERLAP:
-        problem = "too little overlap"
-    elif fit.agreement < _LEAST_AGREEMENT:
-        problem = "surfaces disagree"
-    elif not settled:
-        problem = "no convergence"
     found = UncertainPose(centred, fit.covariance(source.radius))
     found = found.reframed(Pose(), source.sensor_from_centre.inverse())
     unconstrained = int(np.count_nonzero(~fit.constrained))

@@ -24,6 +24,12 @@ class Pairs(NamedTuple):
     """How many columns are filled."""
     tried: int
     """How many points were tried."""
+    slopes: Array = np.empty((0, 0), np.float32)
+    """A row for each value of the sensor's calibration: how it changes each height."""
+
+    def corrected(self, slopes: Array, values: Array) -> "Pairs":
+        self.table[RESIDUAL, : self.filled] += values.astype(np.float32) @ slopes[: len(values)]
+        return self._replace(slopes=slopes)
 
 
 class Sums(NamedTuple):
@@ -33,6 +39,8 @@ class Sums(NamedTuple):
     shared_hessian: Array
     """From one scan's normals times the other's. Their noise is independent, so unlike `hessian`
     it does not mistake noise for relief."""
+    coupling: Array
+    """How the sum of the gradients changes with the sensor's calibration."""
     gradients: Array
     """A row a patch."""
     residual: float
@@ -43,19 +51,26 @@ class Sums(NamedTuple):
 
 def sum_pairs(pairs: Pairs, patches: Indices, count: int, slack: float, tolerance: float) -> Sums:
     """`slack` is added to each pair's sigma for weighting, and `tolerance` for the verdict."""
-    return Sums(*_sum(pairs.table, pairs.filled, patches, count, slack, tolerance))
+    return Sums(*_sum(pairs.table, pairs.slopes, pairs.filled, patches, count, slack, tolerance))
 
 
 @kernel
 def _sum(
-    table: Array, count: int, patches: Indices, patch_count: int, slack: float, tolerance: float
-) -> tuple[Array, Array, Array, float, int]:
+    table: Array,
+    terms: Array,
+    count: int,
+    patches: Indices,
+    patch_count: int,
+    slack: float,
+    tolerance: float,
+) -> tuple[Array, Array, Array, Array, float, int]:
     """Works through the pairs a cache's worth at a time, in loops that become vector code."""
     block = 512
-    own, other = np.zeros((6, block), np.float32), np.zeros((6, block), np.float32)
+    own, other = np.zeros((6, block), np.float32), np.zeros((6 + len(terms), block), np.float32)
     weighted, sloped = np.zeros((6, block), np.float32), np.zeros((6, block), np.float32)
     weights, slopes = np.empty(block, np.float32), np.empty(block, np.float32)
-    hessian, shared, gradients = np.zeros((6, 6)), np.zeros((6, 6)), np.zeros((patch_count, 6))
+    hessian, shared = np.zeros((6, 6)), np.zeros((6, len(other)))
+    gradients = np.zeros((patch_count, 6))
     residual, mass, agreeing = 0.0, 0.0, 0
     for start in range(0, count, block):
         n = min(block, count - start)
@@ -69,6 +84,9 @@ def _sum(
         weights[n:] = slopes[n:] = 0.0
         _jacobian(table, NORMAL, start, n, own)
         _jacobian(table, OTHER_NORMAL, start, n, other)
+        for i in range(len(terms)):
+            for p in range(n):
+                other[6 + i, p] = terms[i, start + p]
         for i in range(6):
             for p in range(block):
                 weighted[i, p], sloped[i, p] = weights[p] * own[i, p], slopes[p] * own[i, p]
@@ -80,7 +98,8 @@ def _sum(
             agreeing += heights[p] * heights[p] < 9.0 * (variances[p] + tolerance * tolerance)
             for i in range(6):
                 gradients[patches[start + p], i] += weighted[i, p] * heights[p]
-    return hessian, shared, gradients, residual / mass if mass else 0.0, agreeing
+    typical = residual / mass if mass else 0.0
+    return hessian, shared[:, :6], shared[:, 6:], gradients, typical, agreeing
 
 
 @kernel

@@ -15,6 +15,7 @@ from scipy.linalg import lapack
 
 from proxnav.arrays import Array
 from proxnav.geometry.pose import Pose
+from proxnav.registration.lidar_model import LidarModel
 from proxnav.registration.pairs import sum_pairs
 from proxnav.registration.scan import Scan
 
@@ -27,11 +28,16 @@ class _Pass(NamedTuple):
     """It ends on a step shorter than this many standard deviations; what is left is far less."""
 
 
-_FIRST, _QUICK, _THOROUGH = _Pass(1000, 25, 10.0), _Pass(6000, 8, 8.0), _Pass(12_000, 8, 8.0)
+_FIRST, _QUICK, _THOROUGH = _Pass(1000, 25, 10.0), _Pass(3000, 8, 8.0), _Pass(12_000, 8, 8.0)
 _TOLERANCE = 0.03
 """Heights within this share of the point spacing agree, however small the noise."""
 _LEAST_RELIEF = 0.1
 """A direction is unconstrained where less of the Hessian than this is common to both scans."""
+_FLAT, _GENTLE = 1e-3, 0.06
+"""RMS slopes that count as noise: always, as for a plane with none; and in flight, where a guess
+is better than a match that slides to the next crease of gentle ground, and fits as well there."""
+_DAMPED = 0.4
+"""The least relief that a step counts on. The last is undamped, or it would stay near the guess."""
 _FEWEST_PAIRS = 50
 _FEW_PATCHES = 12.0
 """Where only this many patches carry the weight, their scatter shows half of the variance."""
@@ -51,6 +57,8 @@ class Fit:
     """Along each direction, the share of the Hessian that is the ground and not noise."""
     gradients: Array
     """A row a patch, a column a direction."""
+    coupling: Array
+    """Along each direction, the slope of their sum by each value of the calibration."""
     residual: float
     overlap: float
     """The share of points that found the other surface."""
@@ -63,9 +71,9 @@ class Fit:
     def constrained(self) -> np.ndarray:
         return self.relief > _LEAST_RELIEF
 
-    def step(self, to_guess: Array | None) -> Array:
+    def step(self, to_guess: Array | None, softest: float = _DAMPED) -> Array:
         """Newton's step, in `directions`; along an unconstrained one, `to_guess` if it is given."""
-        stiffness = [max(share, 0.4) if share > _LEAST_RELIEF else 1.0 for share in self.relief]
+        stiffness = np.where(self.constrained, self.relief.clip(min=softest), 1.0)
         step = -self.gradients.sum(axis=0) / stiffness
         if to_guess is None or self.constrained.all():
             return step
@@ -76,21 +84,31 @@ class Fit:
         """The typical standard deviation of a step."""
         return math.sqrt(np.vdot(self.gradients, self.gradients) / 6 + 0.01)
 
-    def covariance(self, radius: float) -> Array:
-        """About the source's centre. An unconstrained direction gets a sigma of `radius`."""
+    @property
+    def calibration_slopes(self) -> Array:
+        """How the pose would move with each value of the calibration."""
+        fixed = self.constrained
+        return -self.directions[:, fixed] / self.relief[fixed] @ self.coupling[fixed]
+
+    @cached_property
+    def scatter(self) -> Array:
+        """The covariance of the pose along the constrained directions."""
         scores = self.gradients[:, self.constrained] / self.relief[self.constrained]
-        fixed = self.directions[:, self.constrained]
-        free = self.directions[:, ~self.constrained]
-        free = free / np.linalg.norm(free * np.repeat([1 / radius, 1.0], 3)[:, None], axis=0)
         shares = np.einsum("ij,ij->i", scores, scores) + 1e-30
         patches = shares.sum() ** 2 / (shares @ shares)
         unseen = (1 + (_FEW_PATCHES / patches) ** 2) * (1 + (_FEW_POINTS / self.points) ** 2)
-        scatter = unseen * scores.T @ scores + 0.01 * np.eye(scores.shape[1])
-        return fixed @ scatter @ fixed.T + free @ free.T
+        return unseen * scores.T @ scores + 0.01 * np.eye(scores.shape[1])
+
+    def covariance(self, radius: float) -> Array:
+        """About the source's centre. An unconstrained direction gets a sigma of `radius`."""
+        fixed = self.directions[:, self.constrained]
+        free = self.directions[:, ~self.constrained]
+        free = free / np.linalg.norm(free * np.repeat([1 / radius, 1.0], 3)[:, None], axis=0)
+        return fixed @ self.scatter @ fixed.T + free @ free.T
 
 
 def refine(
-    source: Scan, target: Scan, centred: Pose, guess: Pose, thorough: bool
+    source: Scan, target: Scan, centred: Pose, guess: Pose, thorough: bool, lidar: LidarModel | None
 ) -> tuple[Pose, Fit | None, bool]:
     """The pose of the source's centre, the last fit (none without overlap), and if it settled."""
     surfaces: tuple[Any, Any] = source.range_image, target.range_image
@@ -103,27 +121,37 @@ def refine(
     for plan in (_FIRST, _THOROUGH if thorough else _QUICK):
         stride = max(1, len(surfaces[0]) // plan.points)
         for _ in range(plan.iterations):
-            fit = _linearise(source, *surfaces, centred, stride, slack)
+            fit = _linearise(source, *surfaces, centred, stride, slack, lidar)
             if fit is None:
                 return centred, None, False
-            step = fit.step(None if plan is _FIRST else guess.minus(centred))
-            centred = centred.plus(fit.directions @ step)
+            step = fit.step(to_guess := None if plan is _FIRST else guess.minus(centred))
             weights_settled = fit.residual > 0.5 * slack - 1e-6 * source.spacing
             settled = weights_settled and math.hypot(*step) < plan.sigmas * fit.sigma
-            slack = fit.residual
+            if settled and plan is not _FIRST:
+                step = fit.step(to_guess, 0.0)
+            centred, slack = centred.plus(fit.directions @ step), fit.residual
             if settled:
                 break
     return centred, fit, settled
 
 
 def _linearise(
-    scan: Scan, source: Any, target: Any, centred: Pose, stride: int, slack: float
+    scan: Scan,
+    source: Any,
+    target: Any,
+    centred: Pose,
+    stride: int,
+    slack: float,
+    lidar: LidarModel | None,
 ) -> Fit | None:
     target_from_source = Pose(centred.rotation, centred.apply(-scan.centre))
     there = source.pair(target, target_from_source, scan.centre, stride)
     back = target.pair(source, target_from_source.inverse(), centred.translation, stride)
     if min(there.filled, back.filled) < _FEWEST_PAIRS:
         return None
+    if lidar:
+        there = lidar.applied(there, scan.centre, target_from_source)
+        back = lidar.applied(back, centred.translation, target_from_source.inverse())
     tolerance = _TOLERANCE * scan.spacing
     forward = sum_pairs(there, there.patches[0], source.patch_count, slack, tolerance)
     reverse = sum_pairs(back, back.patches[1], source.patch_count, slack, tolerance)
@@ -132,7 +160,7 @@ def _linearise(
     turn[:3, :3] = turn[3:, 3:] = -centred.rotation
     hessian = forward.hessian + turn.T @ reverse.hessian @ turn
     shared = forward.shared_hessian + turn.T @ reverse.shared_hessian @ turn
-    floor = 1e-6 * (hessian[0, 0] + hessian[1, 1] + hessian[2, 2])  # A plane with no noise at all.
+    floor = (_FLAT if lidar is None else _GENTLE) ** 2 * hessian[:3, :3].trace()
     hessian.flat[::7] += 3 * [floor] + 3 * [floor * scan.radius**2]
     relief, directions, failed = lapack.dsygv((shared + shared.T) / 2, hessian)
     if failed:
@@ -141,6 +169,7 @@ def _linearise(
         directions,
         relief,
         (forward.gradients + reverse.gradients @ turn) @ directions,
+        coupling=directions.T @ (forward.coupling + turn.T @ reverse.coupling),
         residual=(forward.residual + reverse.residual) / 2,
         overlap=max(there.filled / there.tried, back.filled / back.tried),
         points=stride * (there.filled + back.filled) / 2,

@@ -33,7 +33,7 @@ from proxnav.scenarios.loading import load_scenario
 FORMAT = 1
 _OURS = (
     *("scenario.yaml", "metrics.json", "report.html", "log", "bag"),
-    *("map.ply", "shape.ply", "sites.csv", "model.ply", "track.yaml"),
+    *("map.ply", "shape.ply", "sites.csv", "model.ply", "track.yaml", "calibration.yaml"),
     *("estimate.tum", "target.tum", "truth.tum", "smoothed.tum"),
 )
 

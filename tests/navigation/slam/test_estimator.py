@@ -80,12 +80,18 @@ def test_the_covariance_is_honest_over_seeds_and_bodies():
 
 
 @pytest.mark.slow
-def test_the_graph_stops_growing_once_ground_is_revisited(tmp_path):
-    once = fly(duration_s=36000).metrics
-    twice = proxnav.run("asteroid_survey", overrides=COARSE | {"duration_s": 72000}, out=tmp_path)
+@pytest.mark.parametrize("back_end", ["smoother", "pose_graph"])
+def test_the_graph_stops_growing_once_ground_is_revisited(tmp_path, back_end):
+    chosen = COARSE | {"estimator.back_end": back_end}
+    once = fly(**chosen | {"duration_s": 36000}).metrics
+    twice = proxnav.run("asteroid_survey", overrides=chosen | {"duration_s": 72000}, out=tmp_path)
     assert twice.metrics["keyframes"] <= 1.1 * once["keyframes"]
     assert twice.metrics["match_edges"] <= 1.2 * once["match_edges"]
 
+    if back_end == "smoother":  # Its path is the orbit's, which a scan's noise does not move.
+        errors = np.loadtxt(tmp_path / "smoothed.tum")[:, 1:4] - twice.truth.position
+        assert np.sqrt(np.mean(errors**2) * 3) < twice.metrics["errors"]["position_m"]["rms"]
+        return
     # At a keyframe's own stamp, the smoothed path is that keyframe's final pose.
     keyframes = np.loadtxt(tmp_path / "log" / "nav.keyframes.csv", delimiter=",", skiprows=1)
     smoothed = np.loadtxt(tmp_path / "smoothed.tum")[(keyframes[:, 1] // 240).astype(int), 1:4]
@@ -100,8 +106,9 @@ def test_without_scan_feedback_the_velocity_drifts():
 
 def test_the_papers_merged_edge_differs_and_still_tracks(flight):
     steps, truth = flight
-    merged, raw = feed(steps, **{"estimator.graph_edges": "merged"})[0], feed(steps)[0]
-    assert largest_error(merged, truth) < 0.5
+    merged = feed(steps, **{"estimator.graph_edges": "merged"})[0]
+    raw = feed(steps, **{"estimator.back_end": "pose_graph"})[0]
+    assert largest_error(merged, truth) < 0.5 and largest_error(raw, truth) < 0.5
     assert (
         np.linalg.slogdet(merged.pose_covariance[-1])[1]
         < np.linalg.slogdet(raw.pose_covariance[-1])[1]

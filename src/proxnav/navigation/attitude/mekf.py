@@ -85,6 +85,8 @@ class Mekf:
                 np.sqrt(onboard.prior.covariance("inertia").diagonal()) / onboard.prior["inertia"]
             )
             self._fraction = math.hypot(self._fraction, _LASTING * share.max())
+        self.tide: float | None = None
+        """3μ/r³, near a body whose gravity gradient acts but is not modelled."""
         self.agility: float | None = None
         """With no model of torque: the σ of the angular acceleration, where more is known of it."""
 
@@ -114,7 +116,7 @@ class Mekf:
             return state
         step_s, dt, belief = self._onboard.step_s, (stamp - state.stamp) / NANOSECONDS, state.belief
         torque = state.torque if dt <= _LONGEST_HOLD_STEPS * step_s else None
-        density = self._density(torque, belief.mean["rate"], dt)
+        density = self._density(torque, state, dt)
         if torque is None and density.max() * step_s**3 >= 1:  # The rate says nothing a step on.
             belief, density = _forgotten(belief, "rate"), np.full(3, step_s**-3)
 
@@ -194,18 +196,30 @@ class Mekf:
             return Torques(wheels=torque, wheel_momentum=-momentum)
         return Torques(torque)
 
-    def _density(self, torque: Array | None, rate: Array, dt: float) -> Array:
+    def _density(self, torque: Array | None, state: AttitudeState, dt: float) -> Array:
         """Of the white angular acceleration on each axis."""
         onboard, limit = self._onboard, self._onboard.actuators.max_torque_n_m
         if not self.is_controlled:
-            agility = self.agility or _RATE_CHANGE * math.hypot(*rate) / onboard.step_s
+            speed = math.hypot(*state.belief.mean["rate"])
+            agility = self.agility or _RATE_CHANGE * speed / onboard.step_s
             least = _STAR_SIGMAS**2 * onboard.star_covariance.diagonal() / onboard.step_s**4
             return (agility**2 + least) * onboard.step_s
         inertia = self._body.inertia.diagonal()
         if torque is None:
             return (limit / 2 / inertia) ** 2 * onboard.step_s
         floor = math.hypot(onboard.actuators.torque_sigma_n_m, _LEAST_TORQUE * limit)
+        if self.tide is not None:
+            floor = math.hypot(floor, _LASTING * self._stray_torque(self.tide, state))
         return (floor**2 + (self._fraction * torque) ** 2) / inertia**2 * max(self._hold_s, dt)
+
+    def _stray_torque(self, tide: float, state: AttitudeState) -> float:
+        """Its σ: the gradient's own, and that of turning what the wheels have taken up."""
+        onboard, inertia = self._onboard, self._body.inertia.diagonal()
+        gradient = onboard.spacecraft.gravity_gradient * tide * float(np.ptp(inertia)) / 4
+        stored = math.hypot(*inertia * onboard.prior["rate"])
+        stored += gradient * (state.stamp - self._first) / NANOSECONDS / 2
+        stored = min(stored, onboard.actuators.wheel_momentum_n_m_s or 0.0)
+        return math.hypot(gradient, stored * math.hypot(*state.belief.mean["rate"]) / 2)
 
     def _gradient(self, stamp: int) -> Array:
         onboard = self._onboard

@@ -66,6 +66,10 @@ class Delivery:
             self._still = 0
         return "frozen" if frozen else None
 
+    def excuse(self) -> None:
+        """Its empty messages so far were to be expected."""
+        self._empty = 0
+
     def state(self, now: int) -> Health:
         unheard = now - self._heard >= _SILENT_PERIODS * max(self._period, self._step)
         overdue = unheard and (self._period > 0 or self._newest < 0)

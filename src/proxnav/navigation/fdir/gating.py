@@ -1,7 +1,10 @@
 """The one gating policy: whether a measurement is used, rejected, or shows the filter wrong."""
 
+import math
 from enum import IntEnum
 from typing import NamedTuple
+
+from scipy.special import chdtri
 
 from proxnav.navigation.fdir.agreement import surprise
 
@@ -22,6 +25,11 @@ class Verdict(IntEnum):
 
 def passes(nis: float, dof: int) -> bool:
     return nis < dof + _GATE or surprise(nis, dof) < _GATE
+
+
+def robust_weight(nis: float, dof: int) -> float:
+    """For a smoother, which may think better of a measurement later: it is held at the gate."""
+    return 1.0 if passes(nis, dof) else float(chdtri(dof, math.exp(-_GATE))) / nis
 
 
 class Gate(NamedTuple):

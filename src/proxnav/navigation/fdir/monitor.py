@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 
 from proxnav.component import AnyTopic
-from proxnav.health import NAVIGATION, THRUSTERS, Health, health_table
+from proxnav.health import MODEL, NAVIGATION, THRUSTERS, Health, health_table
 from proxnav.messages import Message, Table, topics
 from proxnav.navigation.fdir.agreement import Agreement
 from proxnav.navigation.fdir.delivery import Delivery
@@ -12,7 +12,7 @@ from proxnav.navigation.fdir.gating import Gate
 
 _ATTITUDE_SENSORS = ("star_tracker", "imu")
 _FRONT_ENDS = {"limb_finder": "camera"}
-_THRUSTERS_SUSPECT_STEPS = 20
+_SUSPECT_STEPS = 20
 _LOST_STEPS, _LOST_REJECTIONS = 10, 3
 _WITHHELD_FROM, _TRIAL_EVERY = 6, 3
 """After so many rejections in a row, only one in so many of a sensor's readings is tried."""
@@ -47,7 +47,7 @@ class HealthMonitor:
         self._may_see_nothing, self._reported = may_see_nothing, -1
         self._sensors: dict[str, _Sensor] = {}
         self._states: dict[str, Health] = {}
-        self._thrusters_suspect_until: int | None = None
+        self._suspect_until: dict[str, int] = {}
 
     def expect(self, needed: Iterable[AnyTopic]) -> None:
         """These topics are silent if nothing ever comes. Others are monitored once they speak."""
@@ -91,9 +91,19 @@ class HealthMonitor:
             for each in self._sensors.values():
                 each.agreement.release()
 
+    def excuse(self, name: str) -> None:
+        """The sensor is known to be blind just now, so that is no fault."""
+        for delivery in self._sensor(name).deliveries.values():
+            delivery.excuse()
+        self._sensor(name).agreement.interrupt()
+
     def suspect_thrusters(self) -> None:
         """The estimator has found that a command was not carried out."""
-        self._thrusters_suspect_until = self._now + _THRUSTERS_SUSPECT_STEPS * self._step
+        self._suspect_until[THRUSTERS] = self._now + _SUSPECT_STEPS * self._step
+
+    def suspect_model(self) -> None:
+        """The estimator has found that the world is not as it was told, with no sensor to blame."""
+        self._suspect_until[MODEL] = self._now + _SUSPECT_STEPS * self._step
 
     @property
     def sensors(self) -> list[str]:
@@ -102,8 +112,8 @@ class HealthMonitor:
     def report(self, now: int) -> Table:
         states = {name: sensor.state(now) for name, sensor in self._sensors.items()}
         lost = any(states.values()) and self._is_lost(states, now)
-        if (until := self._thrusters_suspect_until) is not None:
-            states[THRUSTERS] = Health.DISAGREEING if now < until else Health.OK
+        for name, until in self._suspect_until.items():
+            states[name] = Health.DISAGREEING if now < until else Health.OK
         whole = Health.DEGRADED if any(states.values()) else Health.OK
         states = {NAVIGATION: Health.LOST if lost else whole} | states
         for name, state in states.items():

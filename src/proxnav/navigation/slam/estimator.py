@@ -1,22 +1,37 @@
-"""The estimator node of LIDAR SLAM: the ⊞ EKF, tightly coupled to a pose graph."""
+"""The estimator node of LIDAR SLAM: the ⊞ EKF, tightly coupled to a smoother or a pose graph."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Outbox
+from proxnav.errors import RunError
 from proxnav.filters.ekf import Gaussian
-from proxnav.messages import Attitude, Cloud, Imu, Message, Vector, topics
+from proxnav.hardware.attitude_sensors import StarTrackerSettings
+from proxnav.messages import NANOSECONDS, Attitude, Cloud, Imu, Message, Vector, topics
 from proxnav.navigation.estimator import Estimator
 from proxnav.navigation.fdir.thrust import ThrustCheck
-from proxnav.navigation.slam import inertial, reports
-from proxnav.navigation.slam.front_end import Frame, Slam
-from proxnav.navigation.slam.fusion import Fusion, Moment
+from proxnav.navigation.inertia import inertia_table
+from proxnav.navigation.slam import reports
+from proxnav.navigation.slam.back_end import BackEnd
+from proxnav.navigation.slam.front_end import Frame, FrontEnd
+from proxnav.navigation.slam.fusion import Fusion, Moment, is_weighed
+from proxnav.navigation.slam.graph_back_end import GraphBackEnd
+from proxnav.navigation.slam.keyframes import Keyframes
+from proxnav.navigation.slam.matches import Viewpoint
 from proxnav.navigation.slam.settings import SlamSettings
+from proxnav.navigation.slam.smoother import OrbitSmoother
+from proxnav.navigation.slam.state import IN_PRIOR
 from proxnav.navigation.timeline import Key, Timeline
+from proxnav.onboard.calibration import calibration_table
 from proxnav.onboard.model import OnboardModel
 from proxnav.registration.scan import Scan
+
+_DIVERGED = "the back end diverged: the map begins anew"
+_SUN_MARGIN_DEG = 3.0
+"""The Sun is taken to stay where it was at the start. This is some days of its motion."""
 
 
 class SlamEstimator(Estimator):
@@ -28,23 +43,26 @@ class SlamEstimator(Estimator):
     outputs = (
         *(topics.ESTIMATE, topics.TARGET, topics.GRAVITY),
         *(topics.KEYFRAMES, topics.EDGES, topics.SMOOTHED),
+        *(topics.MAP_ORIGIN, topics.CALIBRATION, topics.INERTIA),
     )
     # The IMU leads up to a stamp, the star tracker gives the scan its first guess, and a command
     # acts only afterwards.
     measurements = (topics.IMU, topics.STAR_TRACKER, topics.LIDAR, topics.TORQUE, topics.FORCE)
+
+    _published_revision: int
 
     def __init__(self, settings: SlamSettings, onboard: OnboardModel, random: np.random.Generator):
         super().__init__(settings, onboard, random)
         self.begin(0)
 
     def begin(self, stamp: int) -> None:
-        onboard, self._fusion = self.onboard, Fusion(self.onboard, self.settings, stamp)
+        onboard = self.onboard
+        self._fusion, self._first = Fusion(onboard, self.settings, stamp), stamp
         self._timeline, self._moment = Timeline((stamp, -1), self._fusion.start), self._fusion.start
-        self._slam = Slam(self.settings, onboard.noise_scale, self.counts)
+        self._begin_map(self._moment)
         limits = onboard.max_acceleration, onboard.actuators.sigma_fraction
         self._thrust = ThrustCheck(onboard.spacecraft.mass_kg, *limits)
-        self._trail = reports.Trail()
-        self._next_report, self._scanned, self._published_revision = stamp, False, 0
+        self._next_report, self._scanned = stamp, False
 
     def is_in_time(self, topic: AnyTopic, message: Message) -> bool:
         return topic == topics.FORCE or self._timeline.reaches(self._key(topic, message))
@@ -63,33 +81,64 @@ class SlamEstimator(Estimator):
                 self.note_verdict("star_tracker", after.nis or 0.0, 3, after.verdict)
             case Cloud():
                 self._take_scan(key, message)
-            case Vector() if topic == topics.FORCE:
-                self._thrust.learn([message])
+            case Vector() as force if topic == topics.FORCE:
+                self._thrust.learn([force])
+                if not timeline.reaches(key):  # It holds until the next, so it is of use yet.
+                    key = timeline.latest.stamp, len(self.measurements)
+                timeline.insert(key, lambda moment: fusion.force(moment, force))
             case Vector() as torque:
                 timeline.insert(key, lambda moment: fusion.torque(moment, torque))
 
     def report(self, stamp: int) -> Outbox:
-        fusion, slam, step = self._fusion, self._slam, self.onboard.step
+        fusion, revision, step = self._fusion, self._front_end.revision, self.onboard.step
         self._moment = moment = fusion.lean_on_model(fusion.propagate(self._timeline.latest, stamp))
-        changed = slam.revision != self._published_revision
-        self._trail.add(moment, slam)
+        belief, changed = moment.ekf.belief, revision != self._published_revision
+        self._back_end.note(stamp, belief)
         self._next_report = stamp - (stamp - self._next_report) % step + step
-        self._scanned, self._published_revision = False, slam.revision
+        self._scanned, self._published_revision = False, revision
+        self._advise_fdir(belief.mean["attitude"])
+        poses = self._back_end.poses if changed else []
+        tumbling = changed and reports.tumbles(belief)
         return {
             topics.ESTIMATE: reports.spacecraft_odometry(moment),
             topics.TARGET: reports.target_odometry(moment),
             topics.GRAVITY: reports.gravity_table(moment),
-            topics.KEYFRAMES: reports.keyframe_table(stamp, slam if changed else None),
-        } | ({topics.EDGES: reports.edge_table(stamp, slam)} if changed else {})
+            topics.KEYFRAMES: reports.keyframe_table(stamp, self._keyframes, poses),
+            topics.MAP_ORIGIN: reports.map_origin_table(stamp, poses),
+            topics.CALIBRATION: calibration_table(stamp, belief if changed else None),
+            topics.INERTIA: inertia_table(stamp, belief if tumbling else None, reports.tensors),
+        } | ({topics.EDGES: reports.edge_table(stamp, self._keyframes)} if changed else {})
 
     def finish(self, stamp: int) -> Outbox:
+        last = self._fusion.propagate(self._timeline.latest, self._moment.stamp)
         return {
-            topics.EDGES: reports.edge_table(stamp, self._slam),
-            topics.SMOOTHED: self._trail.smoothed(stamp, self._timeline.latest, self._slam),
+            topics.EDGES: reports.edge_table(stamp, self._keyframes),
+            topics.SMOOTHED: replace(self._back_end.smoothed(last.stamp, last.ekf), stamp=stamp),
         }
 
     def joint_belief(self) -> Gaussian:
-        return inertial.as_prior(self._moment.navigation)
+        return self._moment.ekf.belief.only(*IN_PRIOR)
+
+    def _begin_map(self, moment: Moment) -> None:
+        settings, counts = self.settings, self.counts
+        self._keyframes = Keyframes(
+            settings.keyframe_shift, math.radians(settings.keyframe_turn_deg)
+        )
+        self._back_end: BackEnd = (
+            OrbitSmoother(moment.stamp, moment.ekf, self._keyframes, settings, counts)
+            if settings.smooths
+            else GraphBackEnd(settings.graph_edges == "merged")
+        )
+        self._front_end = FrontEnd(settings, self.onboard, self._keyframes, self._back_end, counts)
+        self._published_revision = 0
+
+    def _advise_fdir(self, attitude: Array) -> None:
+        wrong = self._fusion.doubts_bias(self._moment) or self.counts[_DIVERGED]
+        if wrong or self._front_end.is_wrong or self._back_end.is_wrong:
+            self.health.suspect_model()
+        sun, tracker = self.onboard.sun, self.onboard.sensor("star_tracker", StarTrackerSettings)
+        if sun is not None and tracker.is_dazzled(sun @ attitude, _SUN_MARGIN_DEG):
+            self.health.excuse("star_tracker")
 
     def _key(self, topic: AnyTopic, message: Message) -> Key:
         return message.stamp, self.measurements.index(topic)
@@ -97,13 +146,16 @@ class SlamEstimator(Estimator):
     def _take_imu(self, key: Key, imu: Imu) -> None:
         fusion, gate = self._fusion, self.health.gate("imu")
         mounting = self.extrinsics.body_from(imu.frame, "imu")
+        if is_weighed(imu.specific_force):
+            self.counts["the accelerometer reads gravity"] += 1
+            self.health.suspect_model()
         after = self._timeline.insert(key, lambda moment: fusion.imu(moment, imu, mounting, gate))
         if after.nis is None or not self.note_verdict("imu", after.nis, 6, after.verdict, False):
             return
         began = imu.stamp - after.imu_period
         if self._thrust.falls_short(began, imu.stamp, *fusion.sensed_thrust(after)):
             self.health.suspect_thrusters()
-            fusion.mekf.suspect_torque()
+            fusion.suspect_thrusters()
 
     def _take_scan(self, key: Key, cloud: Cloud) -> None:
         fusion, scan = self._fusion, Scan(cloud.points)
@@ -111,16 +163,32 @@ class SlamEstimator(Estimator):
             self.counts["scan not matched: too few points"] += 1
             return
         mounting = self.extrinsics.body_from(cloud.frame, "lidar")
-        frame = Frame(cloud.stamp, scan, mounting, self.health.gate("lidar"))
+        viewpoint = Viewpoint(mounting, scan.centre, (cloud.stamp - self._first) / NANOSECONDS)
+        frame = Frame(cloud.stamp, scan, viewpoint, self.health.gate("lidar"))
 
         def update(moment: Moment) -> Moment:
             moment = fusion.lean_on_model(fusion.propagate(moment, cloud.stamp))
-            belief = self._slam.update(moment.navigation, frame, fusion.star_for_graph(moment))
-            return replace(moment, navigation=belief, star=None)
+            frame.attitude = fusion.surer_attitude(moment)
+            ekf = self._front_end.track(moment.ekf, frame)
+            self._share_star(moment, ekf.belief, frame)
+            try:
+                return replace(moment, ekf=self._front_end.map(ekf, frame), star=None)
+            except (RunError, np.linalg.LinAlgError):
+                self.counts[_DIVERGED] += 1
+                self._begin_map(moment := replace(moment, ekf=moment.ekf.lost(), star=None))
+                return moment
 
         self._timeline.insert(key, update, final=True)
         self._scanned = True
         if frame.nis == math.inf:
             self.note("lidar", frame.nis, 6, False)
         elif frame.nis is not None:
-            self.note_verdict("lidar", frame.nis, 6, frame.verdict)
+            self.note_verdict("lidar", frame.nis, frame.dof, frame.verdict)
+
+    def _share_star(self, moment: Moment, belief: Gaussian, frame: Frame) -> None:
+        """With the pose graph; but while the spin is being estimated, the EKF spends it on that."""
+        graph, tie = self._back_end, frame.tracked
+        if not (isinstance(graph, GraphBackEnd) and tie and tie.whole):
+            return
+        if not self.settings.estimate_target and (star := self._fusion.star_for_graph(moment)):
+            graph.take_star(belief, tie, frame.viewpoint, *star)

@@ -1,42 +1,43 @@
 """The SLAM front end: what is done with each scan (Nakath et al. 2019, algorithms 1 and 2)."""
 
 import math
-import statistics
 from collections import Counter
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from proxnav.arrays import Array
-from proxnav.filters.ekf import Gaussian
-from proxnav.geometry.pose import Pose, UncertainPose
+from proxnav.filters.ekf import Gaussian, Measurement
+from proxnav.geometry.pose import Placement, Pose
+from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.messages import NANOSECONDS
 from proxnav.navigation.fdir.gating import PATIENCE, Gate, Verdict
-from proxnav.navigation.slam import inertial
+from proxnav.navigation.slam import relocalisation
+from proxnav.navigation.slam.back_end import BackEnd, Visit
+from proxnav.navigation.slam.ekf import Ekf
 from proxnav.navigation.slam.keyframes import Keyframes
-from proxnav.navigation.slam.pose_graph import PoseGraph
+from proxnav.navigation.slam.matches import Sighting, Tie, Viewpoint, sliding_covariance, view_in
 from proxnav.navigation.slam.settings import SlamSettings
-from proxnav.registration.matching import Match, match
+from proxnav.navigation.slam.state import LIDAR
+from proxnav.onboard.model import OnboardModel
+from proxnav.registration.lidar_model import LidarModel
+from proxnav.registration.matching import align
 from proxnav.registration.scan import Scan
 
 # Distances between views, in keyframe spacings.
 _LEAVE, _REUSE, _REACH = 1.0, 0.85, 3.3
+_SPARSE = 0.2
+"""From one scan to the next."""
 _TIES = 3
 _LEAST_OVERLAP = 0.4
-_CYCLE_GATE, _DRIFT_GATE = 200.0, 400.0
-"""Squared Mahalanobis distances of six degrees. They catch false loops, not unlucky ones."""
-_ROUGHNESSES = 0.0033, 0.005
-"""Of ground that is smooth between the points of a scan, and of ground that is not. The two pairs
-below are measured against truth on each."""
-_NOISY = 10.0
-"""A match that is so many times rougher than the last shows the LIDAR's noise, not the ground."""
-_BIAS_SHARES = 0.08, 0.35
-"""Two views blur rough ground differently, which stretches every match alike by this share of its
-σ. Loops do not reveal it, nor average it away."""
-_VARIANCE_SHARES = 0.7, 1.0
-"""The share of a match's stated variance that shows in the graph's errors."""
-_HELD_WITHOUT_FEEDBACK = ("velocity", "gravity_error", "accel_bias", "gm")
+_SAME_PLACE = 2.0
+"""In point spacings. False matches lie further than this from true ones."""
+_NOISY, _SMOOTH = 10.0, 0.005
+"""A match that is so many times rougher than the last, or than smooth ground, shows a fault."""
+_MOST_UNMATCHED, _MOST_DIVERGENCES = 5, 2
+_FRUITLESS = 16
+"""After so many scans that match nothing, only one in so many becomes a keyframe."""
+_HELD_WITHOUT_FEEDBACK = ("velocity", "gravity_error", "imu.accel_bias", "gm")
 
 
 @dataclass(eq=False)
@@ -45,246 +46,259 @@ class Frame:
 
     stamp: int
     scan: Scan
-    body_from_lidar: Pose
+    viewpoint: Viewpoint
     gate: Gate
+    attitude: Array | None = None
+    """The spacecraft's, if the MEKF knows it better than the EKF. It serves for guesses only."""
     distances: Array = field(default_factory=lambda: np.empty(0))
     """From its view to each keyframe's."""
     leaving: bool = False
-    """Whether its matches will become edges, and so are worth every point."""
-    matches: dict[int, Match] = field(default_factory=dict)
-    """Those that have been tried, by keyframe."""
+    thorough: bool = False
+    """Whether its matches will go to the back end, and so are worth every point."""
+    sparse: bool = False
+    """Whether it is one of so few between keyframes that it is worth every point too."""
+    problem: str = ""
+    """Why the last match that was tried failed."""
     nis: float | None = None
     """Of the match to the current keyframe. Infinite if that failed though the views overlap."""
+    dof: int = 6
     verdict: Verdict = Verdict.REJECT
-    edge: UncertainPose | None = None
-    """That match, if it was used and constrains every direction."""
+    tracked: Tie | None = None
+    """That match, if it was used."""
 
-    @property
-    def body_from_centre(self) -> Pose:
-        return self.body_from_lidar @ self.scan.sensor_from_centre
+    def expected(self, belief: Gaussian) -> Placement:
+        """Its view. A match that has been used has taught the EKF more than the MEKF knows."""
+        if self.attitude is None or self.tracked:
+            return self.viewpoint.view(belief.mean)[0]
+        return self.viewpoint.view(belief.mean.replace(attitude=self.attitude))[0]
 
 
-class Slam:
+class FrontEnd:
     """Tracks against the current keyframe, and on leaving it returns to an old one or adds one."""
 
-    def __init__(self, settings: SlamSettings, noise_scale: float, counts: Counter[str]):
-        self._settings, self._variance_scale, self._counts = settings, noise_scale**2, counts
-        self.keyframes = Keyframes(
-            settings.keyframe_shift, math.radians(settings.keyframe_turn_deg)
-        )
-        self.graph: PoseGraph
-        self.current = 0
+    def __init__(
+        self,
+        settings: SlamSettings,
+        onboard: OnboardModel,
+        keyframes: Keyframes,
+        back_end: BackEnd,
+        counts: Counter[str],
+    ) -> None:
+        self._settings, self._noise_scale, self._counts = settings, onboard.noise_scale, counts
+        self._keyframes, self._back_end = keyframes, back_end
+        self._corner = onboard.sensor("lidar", LidarSettings).pinhole.corner
         self.revision = 0
-        """Goes up whenever the graph is solved."""
-        self._failures = self._matched = 0
-        self._roughnesses: list[float] = []
-        self._last_roughness = math.inf
+        """Goes up whenever the back end has moved the keyframes."""
+        self._current = self._scans = self._since_node = 0
+        self._failures = self._unmatched = self._divergences = 0
+        self._matched_s, self._last_roughness, self._distance = 0.0, math.inf, 0.0
 
-    def update(self, belief: Gaussian, frame: Frame, star: tuple[Array, Array] | None) -> Gaussian:
-        """`star` is a reading of `world_from_body` that the graph has not had, and its noise."""
-        if not len(self.keyframes):
-            return self._begin(belief, frame)
-        frame.distances = self.keyframes.distances(frame.scan, _target_from_lidar(belief, frame))
-        frame.leaving = frame.distances[self.current] > _LEAVE
+    @property
+    def is_wrong(self) -> bool:
+        """Whether scans never match, or keep contradicting the dynamics."""
+        return self._unmatched > _MOST_UNMATCHED or self._divergences > _MOST_DIVERGENCES
 
-        belief = self._track(belief, frame)
-        # While the spin is being estimated, it is the EKF that spends the star tracker on it.
-        if frame.edge and star and not self._settings.estimate_target:
-            self._share_star(belief, frame.edge, *star)
-        if not self._needs_keyframe(frame):
-            return belief
-
-        edge, kind = self._odometry_edge(belief, frame)
-        revisited = self._return(belief, frame, edge, kind)
-        body_from_anchor = revisited or self._extend(belief, frame, edge, kind)
-        return self._solve(inertial.anchor_at(belief, body_from_anchor))
-
-    def _begin(self, belief: Gaussian, frame: Frame) -> Gaussian:
-        belief = inertial.anchor_at(belief, UncertainPose(frame.body_from_centre))
-        first = UncertainPose(belief.mean["anchor"], belief.marginal("anchor"))
-        self.graph, self._matched = PoseGraph(first, _BIAS_SHARES[-1]), frame.stamp
-        self.keyframes.add(frame.stamp, frame.scan)
-        return self._solve(belief)
-
-    def _track(self, belief: Gaussian, frame: Frame) -> Gaussian:
+    def track(self, ekf: Ekf, frame: Frame) -> Ekf:
         """Correct the EKF by a match to the current keyframe, if that passes the gate."""
-        self._failures += 1
-        if (measured := self._tracking_match(belief, frame)) is None:
-            return belief
-        measurement = inertial.match_measurement(belief.mean, measured)
-        frame.nis = belief.nis(measurement)
-        frame.verdict = frame.gate.verdict(frame.nis, 6)
-        if frame.verdict is Verdict.REJECT:
-            return belief
-        if frame.verdict is Verdict.DIVERGED:
-            shift, turn = np.sum(measurement.innovation.reshape(2, 3) ** 2, axis=1)
-            # No faster than made the whole shift since the last match, or it would compound.
-            fastest = shift * (NANOSECONDS / (frame.stamp - self._matched)) ** 2
-            drift = min(belief.marginal("velocity").trace() * frame.nis, fastest)
-            belief = belief.inflated(position=shift, attitude=turn, velocity=drift)
+        self._scans, self._since_node = self._scans + 1, self._since_node + 1
+        if not len(self._keyframes):
+            return ekf
+        self._place(ekf.belief, frame)
+        self._failures, self._unmatched = self._failures + 1, self._unmatched + 1
+        if (tie := self._tracking_match(ekf.belief, frame)) is None:
+            return ekf
 
-        found = frame.matches[self.current]
-        self._failures, self._last_roughness = 0, max(found.roughness, _ROUGHNESSES[-1])
-        self._matched = frame.stamp
-        frame.edge = None if found.unconstrained else measured
+        self._unmatched = 0
+        measurement = _measurement(ekf, tie, frame)
+        frame.nis, frame.dof = ekf.errors.nis(measurement), len(tie.whiten)
+        frame.verdict = frame.gate.verdict(frame.nis, frame.dof)
+        if frame.verdict is Verdict.DIVERGED and not tie.firm:
+            frame.verdict = Verdict.REJECT
+        if frame.verdict is Verdict.REJECT:
+            return ekf
+        if frame.verdict is Verdict.DIVERGED:
+            ekf = self._given_way(ekf, frame, tie, frame.nis)
+
+        frame.tracked, self._failures, self._matched_s = tie, 0, frame.viewpoint.time_s
+        self._last_roughness = max(tie.roughness, _SMOOTH)
+        sighting = Sighting(tie, frame.viewpoint)
+        if self._settings.smooths and tie.whole:  # The anchor holds the keyframe's noise already.
+            shared = tie.overlap / 2 * np.eye(6)
+            measurement = replace(measurement, noise=measurement.noise - shared)
         held = () if self._settings.scan_feedback else _HELD_WITHOUT_FEEDBACK
         # With the spin far off, one linearisation takes its own error for knowledge of the pole.
-        for _ in range(2 * self._settings.estimate_target):
-            about = belief.update(measurement, held).mean
-            measurement = belief.relinearised(
-                partial(inertial.match_measurement, measured=measured), about
+        for _ in range(2 * (self._settings.estimate_target and not self._settings.smooths)):
+            measurement = ekf.belief.relinearised(
+                sighting, ekf.belief.update(measurement, held).mean
             )
-        return belief.update(measurement, held)
+        return ekf.update(sighting, measurement, held)
 
-    def _tracking_match(self, belief: Gaussian, frame: Frame) -> UncertainPose | None:
-        measured = self._match(belief, frame, self.current)
-        found = frame.matches[self.current]
-        noisy = frame.gate.guarded and found.roughness > _NOISY * self._last_roughness
-        if measured and not noisy:
-            return measured
-        problem = "far noisier than the last" if measured else found.problem
+    def map(self, ekf: Ekf, frame: Frame) -> Ekf:
+        """Hand a tracked scan to the back end, if it is time to, with its matches to others."""
+        if not len(self._keyframes):
+            self._matched_s = frame.viewpoint.time_s
+            return self._add_node(ekf, frame, {}, 0)
+        moves_on = self._needs_keyframe(frame)
+        wanted = frame.tracked and (frame.thorough or frame.verdict is Verdict.DIVERGED)
+        if not (moves_on or wanted):
+            return ekf
+        ties, anchor = {self._current: frame.tracked} if frame.tracked else {}, self._current
+        if moves_on:
+            anchor = self._next_anchor(ekf.belief, frame, ties)
+        if self._settings.loop_closing:
+            ties |= self._relocalised(ekf.belief, frame, ties)
+        return self._add_node(ekf, frame, ties, anchor)
+
+    def _place(self, belief: Gaussian, frame: Frame) -> None:
+        """Where the scan lies among the keyframes, and so how much care it is worth."""
+        view = frame.viewpoint.view(belief.mean)[0]
+        frame.distances = self._keyframes.distances(frame.scan, view)
+        before, self._distance = self._distance, frame.distances[self._current]
+        frame.leaving, frame.sparse = (
+            self._distance > _LEAVE,
+            abs(self._distance - before) > _SPARSE,
+        )
+        frame.thorough = frame.leaving or self._back_end.is_due(self._scans, self._since_node)
+
+    def _tracking_match(self, belief: Gaussian, frame: Frame) -> Tie | None:
+        tie = self._match(belief, frame, self._current)
+        if tie and not (frame.gate.guarded and tie.roughness > _NOISY * self._last_roughness):
+            return tie
+        problem = "far noisier than the last" if tie else frame.problem
         self._counts[f"scan not matched: {problem}"] += 1
         frame.nis = None if problem == "too little overlap" else math.inf
         return None
 
+    def _given_way(self, ekf: Ekf, frame: Frame, tie: Tie, nis: float) -> Ekf:
+        """Firm matches keep contradicting it, so something has moved the spacecraft unsensed."""
+        miss = tie.measured.mean.minus(view_in(ekf.belief, frame.viewpoint).mean)
+        shift, turn = np.sum(miss.reshape(2, 3) ** 2, axis=1)
+        shift += turn * frame.viewpoint.centre @ frame.viewpoint.centre
+        # No faster than made the whole shift since the last match, or it would compound.
+        fastest = shift / (frame.viewpoint.time_s - self._matched_s) ** 2
+        drift = min(ekf.belief.marginal("velocity").trace() * nis, fastest)
+        self._divergences += 1
+        return ekf.inflated(position=shift, attitude=turn, velocity=drift)
+
     def _needs_keyframe(self, frame: Frame) -> bool:
-        if frame.verdict:
-            return frame.leaving or frame.matches[self.current].overlap <= _LEAST_OVERLAP
+        if frame.tracked:
+            return frame.leaving or frame.tracked.overlap <= _LEAST_OVERLAP
         if frame.gate.guarded and frame.nis is not None:
             return False  # The fault is the LIDAR's, so the scan may not join the map.
-        return bool(self._failures > PATIENCE or frame.distances[self.current] >= _REACH)
+        if self._unmatched > _FRUITLESS:
+            return self._since_node >= _FRUITLESS
+        return bool(self._failures > PATIENCE or frame.distances[self._current] >= _REACH)
 
-    def _odometry_edge(self, belief: Gaussian, frame: Frame) -> tuple[UncertainPose, str]:
-        """The spacecraft in the current keyframe: by the match, or with none by the EKF."""
-        if frame.edge:
-            self._roughnesses.append(frame.matches[self.current].roughness)
-            roughness = statistics.median(self._roughnesses)
-            self.graph.bias_share = float(np.interp(roughness, _ROUGHNESSES, _BIAS_SHARES))
-            if self._settings.graph_edges == "raw":
-                return frame.edge, "match"
-        pose, jacobian = inertial.anchor_from_body(belief.mean)
-        edge = UncertainPose(pose, _within_view(belief.project(jacobian), frame))
-        return edge, "match" if frame.edge else "inertial"
+    def _next_anchor(self, belief: Gaussian, frame: Frame, ties: dict[int, Tie]) -> int:
+        """An old keyframe with much the same view, so that the map need not grow; or a new one.
 
-    def _candidates(self, frame: Frame, within: float) -> list[int]:
-        """The old keyframes to try for loop closure, from the nearest."""
+        It adds to `ties` the matches that it makes on the way.
+        """
         order = np.argsort(frame.distances).tolist() if self._settings.loop_closing else []
-        return [old for old in order if old != self.current and frame.distances[old] < within]
+        nearest = [old for old in order if old != self._current and frame.distances[old] < _REACH]
+        for old in nearest[:_TIES]:
+            if tie := self._revisit(belief, frame, old):
+                ties[old] = tie
+                if frame.distances[old] < _REUSE:
+                    return int(old)
+        return len(self._keyframes)
 
-    def _return(
-        self, belief: Gaussian, frame: Frame, edge: UncertainPose, kind: str
-    ) -> UncertainPose | None:
-        """Go over to an old keyframe with much the same view, so that the graph need not grow."""
-        if (old := next(iter(self._candidates(frame, _REUSE)), None)) is None:
+    def _revisit(self, belief: Gaussian, frame: Frame, old: int) -> Tie | None:
+        """A match to an old keyframe, if it lies where it was expected or a neighbour agrees."""
+        if (tie := self._match(belief, frame, old)) is None:
             return None
-        if measured := self._revisit(belief, frame, old):
-            kind = "loop" if kind == "match" else kind
-            self.graph.join(self.current, old, edge @ measured.inverse(), kind)
-        elif kind == "inertial" and frame.matches[old].unconstrained:
-            measured = self._match(belief, frame, old)  # Ground too plain for an edge.
-        if measured is None:
-            return None
-        self.current = old
-        return measured.inverse()
-
-    def _extend(
-        self, belief: Gaussian, frame: Frame, edge: UncertainPose, kind: str
-    ) -> UncertainPose:
-        """Make the scan a keyframe, and tie it to the nearest others too."""
-        nearest = self._candidates(frame, _REACH)[:_TIES]
-        ties = {old: self._revisit(belief, frame, old) for old in nearest}
-        links = self.graph.links
-        nearby = {far for near in links[self.current] for far in (near, *links[near])}
-
-        to_centre = UncertainPose(frame.body_from_centre)
-        new = self.graph.add_vertex(self.graph.poses[self.current] @ edge.mean @ to_centre.mean)
-        self.keyframes.add(frame.stamp, frame.scan)
-        self.graph.join(self.current, new, edge @ to_centre, kind)
-        for old, tie in ties.items():
-            if tie:
-                closes_loop = kind == "inertial" or old not in nearby
-                self.graph.join(old, new, tie @ to_centre, "loop" if closes_loop else "match")
-        self.current = new
-        return to_centre
-
-    def _revisit(self, belief: Gaussian, frame: Frame, old: int) -> UncertainPose | None:
-        """A match to an old keyframe, if the drift that it implies and a neighbour bear it out."""
-        measured = self._firm_match(belief, frame, old)
-        if measured is None:
-            return None
-        if self._drift_is_likely(belief, old, measured) and self._neighbour_agrees(
-            belief, frame, old, measured
-        ):
-            return measured
+        as_expected = self._is_at(frame.expected(belief), frame, old, tie)
+        if as_expected or self._neighbour_agrees(belief, frame, old, tie):
+            return tie
         self._counts["loop refused"] += 1
         return None
 
-    def _drift_is_likely(self, belief: Gaussian, old: int, measured: UncertainPose) -> bool:
-        pose, jacobian = inertial.target_from_body(belief.mean)
-        ahead = UncertainPose(pose, belief.project(jacobian)).inverse()
-        # A marginal is dear, and leaving it out only makes the test harder to pass.
-        if (UncertainPose(self.graph.poses[old]) @ measured @ ahead).surprise() < _DRIFT_GATE:
-            return True
-        return (self.graph.marginal(old) @ measured @ ahead).surprise() < _DRIFT_GATE
+    def _relocalised(self, belief: Gaussian, frame: Frame, ties: dict[int, Tie]) -> dict[int, Tie]:
+        """A match to a piece of the map that is cut off, wherever the scan may lie on it."""
+        keyframes, poses = self._keyframes, self._back_end.poses
+        apart = ~np.isin(keyframes.pieces, [keyframes.pieces[old] for old in ties])
+        if not apart.any() or (frame.tracked and not frame.tracked.firm):
+            return {}
+        view, slopes = frame.viewpoint.view(belief.mean)
+        uncertainty = belief.project(view.rotation @ slopes[3:])
+        mapped = keyframes.probes(poses, 1, apart)
+        for guess in relocalisation.guesses(frame.scan, view.rotation, uncertainty, mapped):
+            old = int(np.where(apart, keyframes.distances(frame.scan, guess), np.inf).argmin())
+            tie = self._match(belief, frame, old, guess)
+            if tie and self._neighbour_agrees(belief, frame, old, tie):
+                self._counts["relocalised"] += 1
+                return {old: tie}
+        return {}
 
-    def _neighbour_agrees(
-        self, belief: Gaussian, frame: Frame, old: int, measured: UncertainPose
-    ) -> bool:
-        """Validate-nearest: the cycle from the scan through `old` and a neighbour must close."""
-        distances = self.keyframes.distances(frame.scan, _target_from_lidar(belief, frame))
-        tied = [n for n, link in self.graph.links[old].items() if link.kind != "inertial"]
-        for neighbour in sorted(tied, key=lambda n: (n not in frame.matches, distances[n]))[:2]:
-            if witness := self._firm_match(belief, frame, neighbour):
-                cycle = self.graph.between(neighbour, old) @ measured @ witness.inverse()
-                if cycle.surprise() < _CYCLE_GATE:
-                    return True
-        return not tied
+    def _neighbour_agrees(self, belief: Gaussian, frame: Frame, old: int, tie: Tie) -> bool:
+        """Validate-nearest: a match to a neighbour of `old` puts the scan in the same place."""
+        if not tie.firm:
+            return False
+        view = self._back_end.poses[old] @ tie.measured.mean
+        distances = self._keyframes.distances(frame.scan, view)
+        neighbours = sorted(self._keyframes.neighbours[old], key=lambda n: distances[n])
+        witnesses = ((n, self._match(belief, frame, n, view)) for n in neighbours[:2])
+        return not neighbours or any(w and self._is_at(view, frame, n, w) for n, w in witnesses)
 
-    def _firm_match(self, belief: Gaussian, frame: Frame, index: int) -> UncertainPose | None:
-        measured = self._match(belief, frame, index)
-        return None if frame.matches[index].unconstrained else measured
+    def _is_at(self, view: Pose, frame: Frame, old: int, tie: Tie) -> bool:
+        miss = (self._back_end.poses[old] @ tie.measured.mean).minus(view)
+        distance = math.hypot(*miss[:3], *frame.scan.radius * miss[3:])
+        return distance < _SAME_PLACE * frame.scan.spacing
 
-    def _match(self, belief: Gaussian, frame: Frame, index: int) -> UncertainPose | None:
-        """The spacecraft in a keyframe's vertex, from the EKF's guess, if the match is trusted."""
-        keyframe = self.keyframes.scan(index)
-        vertex_from_lidar = keyframe.sensor_from_centre.inverse()
-        if index not in frame.matches:
-            vertex = belief.mean["anchor"] if index == self.current else self.graph.poses[index]
-            guess = (vertex @ vertex_from_lidar).inverse() @ _target_from_lidar(belief, frame)
-            frame.matches[index] = match(frame.scan, keyframe, guess, thorough=frame.leaving)
-        found = frame.matches[index]
-        if not found.trusted:
-            return None
-        scale = self._variance_scale * np.interp(found.roughness, _ROUGHNESSES, _VARIANCE_SHARES)
-        measured = UncertainPose(
-            Pose.from_matrix(found.target_from_source), scale * found.covariance
+    def _match(
+        self, belief: Gaussian, frame: Frame, old: int, view: Pose | None = None
+    ) -> Tie | None:
+        """From a guess of the scan's view; if there is none, from the EKF's."""
+        keyframe, pose = self._keyframes.scan(old), self._back_end.poses[old]
+        if old == self._current and not view:
+            pose = belief.mean["anchor"]
+        start = keyframe.sensor_from_centre @ pose.inverse() @ (view or frame.expected(belief))
+        lidar = LidarModel(self._corner, np.concatenate([belief.mean[name] for name in LIDAR]))
+        centred, fit, problem = align(
+            frame.scan, keyframe, start, frame.thorough or frame.sparse, lidar, near=not view
         )
-        return measured.reframed(vertex_from_lidar, frame.body_from_lidar.inverse())
+        if problem or not fit or not fit.constrained.any():
+            frame.problem = problem or "no relief"
+            return None
+        guess = (
+            np.zeros((6, 6))
+            if fit.constrained.all()
+            else sliding_covariance(belief, frame.viewpoint)
+        )
+        age_s = (frame.stamp - self._keyframes.stamps[old]) / NANOSECONDS
+        times_s = frame.viewpoint.time_s - age_s, frame.viewpoint.time_s
+        found = keyframe.sensor_from_centre.inverse() @ centred
+        return Tie.of(found, fit, frame.scan, lidar.values, self._noise_scale, guess, times_s)
 
-    def _share_star(
-        self, belief: Gaussian, edge: UncertainPose, reading: Array, covariance: Array
-    ) -> None:
-        """Carry a star reading along the match to the keyframe, as an attitude edge."""
-        turn = edge.mean.rotation
-        attitude = belief.mean["target"].T @ reading @ turn.T
-        noise = turn @ (covariance + edge.covariance[3:, 3:]) @ turn.T
-        self.graph.add_attitude(self.current, attitude, noise)
+    def _add_node(self, ekf: Ekf, frame: Frame, ties: dict[int, Tie], anchor: int) -> Ekf:
+        keyframes, current = self._keyframes, self._current
+        rejoins = bool(ties) and len({keyframes.pieces[old] for old in (current, *ties)}) > 1
+        nearby = {current}
+        for _ in range(2 * bool(frame.tracked)):
+            nearby |= {far for near in nearby for far in keyframes.neighbours[near]}
+        loops = frozenset(ties.keys() - nearby)
+        if anchor == len(keyframes):
+            keyframes.add(frame.stamp, frame.scan)
+        for old in {current, *ties} - {anchor}:
+            closes = old in loops or (old == current and anchor in loops)
+            keyframes.join(
+                old, anchor, ("loop" if closes else "match") if old in ties else "inertial"
+            )
+        keyframes.tie({anchor, *ties})
 
-    def _solve(self, belief: Gaussian) -> Gaussian:
-        self.graph.optimise()
-        self.keyframes.place(self.graph.poses)
-        self.revision, self._failures = self.revision + 1, 0
-        return inertial.reset_to_graph(belief, self.graph.marginal(self.current))
+        state = rejoins, not any(keyframes.pieces), frame.verdict is Verdict.DIVERGED
+        ekf = self._back_end.add(ekf, Visit(frame.viewpoint, ties, anchor, loops, *state))
+        keyframes.place(self._back_end.poses)
+        self._current, self.revision = anchor, self.revision + 1
+        self._failures = self._since_node = 0
+        self._distance = frame.distances[anchor] if anchor < len(frame.distances) else 0.0
+        return ekf
 
 
-def _within_view(covariance: Array, frame: Frame) -> Array:
-    """A craft that sees the body is not many ranges from it. A vaguer edge is near to singular."""
-    most = (2 * math.hypot(*frame.body_from_centre.translation)) ** 2
-    if covariance[:3, :3].trace() < most:
-        return covariance
-    scales = np.sqrt(most / covariance.diagonal().clip(min=most))
-    return covariance * np.outer(scales, scales)
-
-
-def _target_from_lidar(belief: Gaussian, frame: Frame) -> Pose:
-    return inertial.target_from_body(belief.mean)[0] @ frame.body_from_lidar
+def _measurement(ekf: Ekf, tie: Tie, frame: Frame) -> Measurement:
+    """While little is known, the products of the errors are noise too, until the smoother has
+    linearised anew."""
+    measurement, errors = ekf.measurement(Sighting(tie, frame.viewpoint)), ekf.errors
+    turn, shift = (errors.marginal(name).trace() for name in ("target_attitude", "position"))
+    products = np.repeat([turn * shift / 9, turn**2], 3)
+    return replace(measurement, noise=measurement.noise + tie.whiten * products @ tie.whiten.T)

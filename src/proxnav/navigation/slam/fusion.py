@@ -1,7 +1,8 @@
 """The filters' step for each kind of message but a scan."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,34 +14,47 @@ from proxnav.hardware.attitude_sensors import ImuSettings
 from proxnav.messages import NANOSECONDS, Attitude, Imu, Vector
 from proxnav.navigation.attitude.mekf import OUTAGE, AttitudeState, Mekf, attitude_measurement
 from proxnav.navigation.fdir.gating import Gate, Verdict, passes
-from proxnav.navigation.slam import inertial
-from proxnav.navigation.slam.inertial import Motion
+from proxnav.navigation.slam.dynamics import Dynamics, Motion, Thrust
+from proxnav.navigation.slam.ekf import Ekf
 from proxnav.navigation.slam.settings import SlamSettings
+from proxnav.navigation.slam.state import initial_belief
 from proxnav.onboard.model import OnboardModel
+from proxnav.physics.rocket import STANDARD_GRAVITY_M_S2, propellant_flow
 
 _STRAY_FORCE_M_S2 = 1e-6
 """Solar radiation pressure, outgassing and the like, which no command accounts for."""
+_LEAST_NOISE_M_S2 = 1e-10
+_UNRULY_MESSAGES = 20
+"""For so long after a force that nothing commanded, the accelerometer alone is believed."""
+_SUSPECT_FRACTION = 0.5
 _SURER = 100.0
+_NONE = np.zeros(3)
 
 
 @dataclass(frozen=True, eq=False)
 class Moment:
     """All that the filters hold at one stamp.
 
-    `navigation` is the EKF that the scans correct. The paper's gyro is 4.5° off after one step, so
+    `ekf` is the filter that the scans correct. The paper's gyro is 4.5° off after one step, so
     the rate, and the test of the gyro and of the star tracker, come from the MEKF in `turning`.
     """
 
     stamp: int
-    navigation: Gaussian
+    ekf: Ekf
     turning: AttitudeState
     imu_stamp: int
-    specific_force: Array
+    mass_kg: float
+    specific_force: Array = field(default_factory=_NONE.copy)
     """The last reading, in body axes."""
+    command: Array | None = None
+    """The force that the thrusters were last asked for, if that is known."""
+    commanded: Array = field(default_factory=_NONE.copy)
+    """The change of velocity that they have been asked for since `imu_stamp`."""
+    unruly: int = 0
     imu_period: int = 0
     """The time between its last two messages, or zero."""
     star: Attitude | None = None
-    """The last reading that was accepted, until the graph takes it."""
+    """The last reading that was accepted, until the pose graph takes it."""
     modelled_at_star: Array | None = None
     nis: float | None = None
     """Of the last star or IMU reading, if it was tested."""
@@ -50,45 +64,64 @@ class Moment:
     def rate(self) -> Array:
         return np.asarray(self.turning.belief.mean["rate"])
 
+    @property
+    def thrust(self) -> Array:
+        """The commanded acceleration."""
+        return _NONE if self.command is None else self.command / self.mass_kg
+
 
 class Fusion:
-    """Pure functions from one moment to the next, so that they can be run again for late data."""
+    """Pure functions from one moment to the next, so that they can be run again for late data.
+
+    An accelerometer's bias may far exceed gravity. So while its readings agree with the commands,
+    the two are blended by their noise, and their difference is a measurement of that bias.
+    """
 
     def __init__(self, onboard: OnboardModel, settings: SlamSettings, first: int) -> None:
         self._onboard, self._settings, self.mekf = onboard, settings, Mekf(onboard, first)
         imu = onboard.sensor("imu", ImuSettings)
         self._variances = (onboard.noise_scale * imu.noise(onboard.step_s)) ** 2
-        self._drift, self._thrust_variance = imu.drift, onboard.max_acceleration**2
-        navigation = inertial.initial_belief(onboard.prior, settings)
-        self.start = Moment(first, navigation, self.mekf.start(), first, np.zeros(3))
+        self.mekf.tide = 3 * onboard.prior["gm"][0] / math.hypot(*onboard.prior["position"]) ** 3
+        self._variances[3:] += _LEAST_NOISE_M_S2**2
+        self._drift, self._thrust_variance = imu.drift[3:] ** 2, onboard.max_acceleration**2
+        self._fraction = onboard.actuators.sigma_fraction
+        ekf = Ekf.of(
+            initial_belief(onboard, settings), Dynamics(onboard, settings), settings.smooths
+        )
+        self.start = Moment(first, ekf, self.mekf.start(), first, onboard.spacecraft.mass_kg)
+
+    def suspect_thrusters(self) -> None:
+        """From now on, a command says little of the size of a force or a torque."""
+        self._fraction = max(self._fraction, _SUSPECT_FRACTION)
+        self.mekf.suspect_torque()
 
     def propagate(self, moment: Moment, stamp: int) -> Moment:
-        """Advance past the IMU's last message, on the modelled rate and the last force sensed."""
+        """Advance past the IMU's last message: by the commands, or by the last force sensed."""
         if stamp <= moment.stamp:
             return moment
         turning, force = self.mekf.propagate(moment.turning, stamp), moment.specific_force
-        rate = (moment.rate + turning.belief.mean["rate"]) / 2
+        dt, obedient = (stamp - moment.stamp) / NANOSECONDS, self._is_obedient(moment)
         unsensed = self._variances[3:] + force @ force + self._thrust_variance
         variances = np.concatenate([turning.belief.marginal("rate").diagonal(), unsensed])
         # These errors persist, so they grow with the whole time since the IMU last spoke.
         variances *= (stamp + moment.stamp - 2 * moment.imu_stamp) / (stamp - moment.stamp)
-        variances[:3] = variances[:3].clip(max=(NANOSECONDS / (stamp - moment.stamp)) ** 2)  # 1 rad
-        motion = Motion(rate + moment.navigation.mean["gyro_bias"], force, variances, rate)
-        navigation = self._fly(moment, motion, stamp)
-        return replace(moment, stamp=stamp, navigation=navigation, turning=turning)
+        variances[:3] = variances[:3].clip(max=dt**-2)  # 1 rad
+        if obedient:
+            variances[3:] = (self._fraction * moment.thrust) ** 2 * max(
+                self._onboard.step_s / dt, 1
+            )
+        thrust, shares = Thrust(moment.thrust, force, np.eye(3), _NONE), np.full(3, 1.0 - obedient)
+        rates = moment.rate, turning.belief.mean["rate"]
+        return self._flown(
+            moment, turning, Motion(stamp, dt, rates, None, thrust, shares, variances)
+        )
 
     def imu(self, moment: Moment, message: Imu, body_from_imu: Pose, gate: Gate) -> Moment:
         """A reading is tested against what the commands would give."""
         if message.stamp <= moment.stamp:
             return replace(moment, nis=None)
         unread, period = moment, message.stamp - moment.imu_stamp
-        if 0 < OUTAGE * moment.imu_period < period:
-            # Messages were lost, and this one speaks only for its own interval.
-            resumed = message.stamp - moment.imu_period
-            moment = replace(self.propagate(moment, resumed), imu_stamp=resumed)
-            turning = self.mekf.use_gyro(moment.turning, None, False)
-            moment = replace(moment, turning=replace(turning, gyro_period=moment.imu_period))
-        span = (message.stamp - moment.imu_stamp) / NANOSECONDS
+        moment = self._after_outage(moment, message.stamp)
         dt = (message.stamp - moment.stamp) / NANOSECONDS
         axes, arm = body_from_imu.rotation, body_from_imu.translation
         rate, force = axes @ message.rate, axes @ message.specific_force
@@ -102,46 +135,108 @@ class Fusion:
         if arm.any():
             force = force - so3.cross(after - before, arm) / dt
             force -= so3.cross(after, so3.cross(after, arm))
-        if turning.torque is not None:  # Else the commands are not ours, nor the thrust's limit.
-            nis += self._force_nis(moment.navigation, force)
+        # With no torque the commands are not ours, nor the thrust's limit.
+        force_nis = 0.0 if turning.torque is None else self._force_nis(moment.ekf.belief, force)
+        nis += force_nis
         if not (verdict := gate.verdict(nis, 6)):
             return replace(unread, nis=nis, verdict=verdict)
 
-        # Where other sensors have cut the interval, its mean need not hold for the last part.
-        variances = self._variances.copy()
-        variances[3:] += self._thrust_variance * (1 - dt / span)
-        motion = Motion(rate, force, variances * span / dt, (before + after) / 2)
-        return replace(
-            moment,
-            stamp=message.stamp,
-            navigation=self._fly(moment, motion, message.stamp),
-            turning=turning,
-            imu_stamp=message.stamp,
-            imu_period=period,
-            specific_force=force,
-            nis=nis,
-            verdict=verdict,
+        moment = self._sensed(
+            moment, turning, message.stamp, (rate, force, axes), not passes(force_nis, 3)
         )
+        moment = replace(moment, imu_stamp=message.stamp, imu_period=period, commanded=_NONE)
+        return replace(moment, nis=nis, verdict=verdict)
+
+    def _after_outage(self, moment: Moment, stamp: int) -> Moment:
+        """If messages were lost, the one of this stamp speaks only for its own interval."""
+        if not 0 < OUTAGE * moment.imu_period < stamp - moment.imu_stamp:
+            return moment
+        resumed = stamp - moment.imu_period
+        moment = self.propagate(moment, resumed)
+        turning = replace(
+            self.mekf.use_gyro(moment.turning, None, False), gyro_period=moment.imu_period
+        )
+        commanded = moment.thrust * (moment.stamp - resumed) / NANOSECONDS
+        return replace(moment, turning=turning, imu_stamp=resumed, commanded=commanded)
+
+    def _sensed(
+        self,
+        moment: Moment,
+        turning: AttitudeState,
+        stamp: int,
+        reading: tuple[Array, Array, Array],
+        biased: bool,
+    ) -> Moment:
+        """Advance by the means over the IMU's interval, which other sensors may have cut.
+
+        `reading` is the rate, the force and the IMU's axes. If `biased`, no thrust could give it.
+        """
+        rate, force, axes = reading
+        span, dt = (stamp - moment.imu_stamp) / NANOSECONDS, (stamp - moment.stamp) / NANOSECONDS
+        commanded = (moment.commanded + moment.thrust * dt) / span
+        noise, scatter = self._variances[3:], (self._fraction * commanded) ** 2
+        check, usable = Thrust(commanded, force, axes, noise + scatter), not is_weighed(force)
+        if usable:
+            moment = replace(self._compared(moment, check, span, biased), specific_force=force)
+
+        variances, shares = self._variances * span / dt, np.ones(3)
+        obedient = self._is_obedient(moment)
+        if obedient or not usable:
+            shares = scatter / (scatter + noise) * (dt == span and usable)
+            variances[3:] = (1 - shares) * scatter * span / dt
+        else:  # The interval's mean need not hold for its last part.
+            variances[3:] += self._thrust_variance * (span / dt - 1)
+        rates, thrust = (
+            (moment.rate, turning.belief.mean["rate"]),
+            replace(check, commanded=moment.thrust),
+        )
+        moment = self._flown(
+            moment, turning, Motion(stamp, dt, rates, rate, thrust, shares, variances)
+        )
+        return replace(moment, ekf=moment.ekf.update(check)) if obedient and usable else moment
+
+    def _compared(self, moment: Moment, check: Thrust, span: float, biased: bool) -> Moment:
+        """A force that nothing commanded is thrust; but in the first reading, perhaps a bias."""
+        ekf = moment.ekf
+        difference = ekf.measurement(check)
+        difference = replace(difference, noise=difference.noise + np.diag(self._drift * span))
+        if passes(ekf.errors.nis(difference), 3):
+            return replace(moment, unruly=max(moment.unruly - 1, 0))
+        if self._settings.smooths and (biased or not moment.imu_period):
+            ekf = ekf.inflated(
+                **{"imu.accel_bias": float(difference.innovation @ difference.innovation)}
+            )
+        return replace(moment, ekf=ekf, unruly=0 if biased else _UNRULY_MESSAGES)
+
+    def doubts_bias(self, moment: Moment) -> bool:
+        """Whether the accelerometer's bias has been found far beyond what it was said to be."""
+        name, belief, prior = "imu.accel_bias", moment.ekf.belief, self.start.ekf.belief
+        drift = self._drift * (moment.stamp - self.start.stamp) / NANOSECONDS
+        spread = prior.marginal(name) + belief.marginal(name) + np.diag(drift + self._variances[3:])
+        error = belief.mean[name] - prior.mean[name]
+        return not passes(error @ np.linalg.solve(spread, error), 3)
 
     def sensed_thrust(self, moment: Moment) -> tuple[Array, float]:
         """The last specific force less its bias, and its σ as a measure of the thrust."""
-        sigma = math.sqrt(self._force_variances(moment.navigation).max())
-        return moment.specific_force - moment.navigation.mean["accel_bias"], sigma
+        belief = moment.ekf.belief
+        sigma = math.sqrt(self._force_variances(belief).max())
+        return moment.specific_force - belief.mean["imu.accel_bias"], sigma
 
     def star(self, moment: Moment, message: Attitude, gate: Gate) -> Moment:
         """A reading must pass both filters."""
         moment, reading = self.propagate(moment, message.stamp), so3.from_xyzw(message.xyzw)
-        belief, modelled = moment.navigation, self.mekf.star(moment.turning, reading)
-        star = attitude_measurement(belief.mean, reading, modelled.noise)
-        own_nis, modelled_nis = belief.nis(star), moment.turning.belief.nis(modelled)
+        ekf, modelled = moment.ekf, self.mekf.star(moment.turning, reading)
+        observe = partial(attitude_measurement, reading=reading, covariance=modelled.noise)
+        star = ekf.measurement(observe)
+        own_nis, modelled_nis = ekf.errors.nis(star), moment.turning.belief.nis(modelled)
         if not (verdict := gate.verdict(max(own_nis, modelled_nis), 3)):
             return replace(moment, nis=max(own_nis, modelled_nis), verdict=verdict)
         if not passes(own_nis, 3):
-            belief = belief.inflated(attitude=star.innovation @ star.innovation)
+            ekf = ekf.inflated(attitude=float(star.innovation @ star.innovation))
         turning = self.mekf.use_star(moment.turning, modelled, not passes(modelled_nis, 3))
         return replace(
             moment,
-            navigation=belief.update(star),
+            ekf=ekf.update(observe, star),
             turning=turning,
             star=message,
             modelled_at_star=turning.belief.mean["attitude"],
@@ -163,26 +258,69 @@ class Fusion:
 
         The star readings behind it were spent too, but the gyro's noise has since erased them.
         """
-        belief, turning = moment.navigation, moment.turning.belief
+        belief, turning = moment.ekf.errors, moment.turning.belief
         model = turning.marginal("attitude")
         worth_it = _SURER * model.trace() + self._onboard.star_covariance.trace()
         if belief.marginal("attitude").trace() < worth_it:
             return moment
-        modelled = attitude_measurement(belief.mean, turning.mean["attitude"], model)
-        return replace(moment, navigation=belief.update(modelled))
+        observe = partial(attitude_measurement, reading=turning.mean["attitude"], covariance=model)
+        return replace(moment, ekf=moment.ekf.update(observe))
+
+    def surer_attitude(self, moment: Moment) -> Array | None:
+        """The torque model's, if that is much the better."""
+        own, model = (
+            b.marginal("attitude").trace() for b in (moment.ekf.errors, moment.turning.belief)
+        )
+        return moment.turning.belief.mean["attitude"] if 4 * model < own else None
 
     def torque(self, moment: Moment, message: Vector) -> Moment:
         moment = self.propagate(moment, message.stamp)
         return replace(moment, turning=self.mekf.command(moment.turning, moment.stamp, message.xyz))
 
+    def force(self, moment: Moment, message: Vector) -> Moment:
+        """The thrusters are taken to do as their datasheet says."""
+        datasheet, size = self._onboard.actuators, np.abs(message.xyz)
+        force = message.xyz.clip(-datasheet.max_force_n, datasheet.max_force_n)
+        force = force * (size * self._onboard.step_s >= datasheet.least_impulse_n_s)
+        return replace(self.propagate(moment, message.stamp), command=force)
+
+    def _is_obedient(self, moment: Moment) -> bool:
+        """Whether all thrust is known to have been commanded."""
+        told = moment.command is not None or not self._thrust_variance
+        return self._settings.smooths and told and not moment.unruly
+
     def _force_nis(self, belief: Gaussian, force: Array) -> float:
         """Against any thrust within the limit."""
         variances = self._force_variances(belief) + self._thrust_variance
-        return float((force - belief.mean["accel_bias"]) ** 2 @ (1 / variances))
+        return float((force - belief.mean["imu.accel_bias"]) ** 2 @ (1 / variances))
 
     def _force_variances(self, belief: Gaussian) -> Array:
-        return self._variances[3:] + belief.marginal("accel_bias").diagonal() + _STRAY_FORCE_M_S2**2
+        return (
+            self._variances[3:]
+            + belief.marginal("imu.accel_bias").diagonal()
+            + _STRAY_FORCE_M_S2**2
+        )
 
-    def _fly(self, moment: Moment, motion: Motion, stamp: int) -> Gaussian:
-        dt, error = (stamp - moment.stamp) / NANOSECONDS, self._settings.gravity_error_fraction
-        return inertial.propagate(moment.navigation, motion, dt, self._drift, error)
+    def _flown(self, moment: Moment, turning: AttitudeState, motion: Motion) -> Moment:
+        force, impulse_s = (
+            moment.thrust * moment.mass_kg,
+            self._onboard.actuators.specific_impulse_s,
+        )
+        dry_kg = self._onboard.spacecraft.mass_kg * (
+            1 - self._onboard.spacecraft.propellant_fraction
+        )
+        return replace(
+            moment,
+            stamp=motion.stamp,
+            ekf=moment.ekf.propagate(motion),
+            turning=turning,
+            commanded=moment.commanded + moment.thrust * motion.duration,
+            mass_kg=max(
+                moment.mass_kg - propellant_flow(force, impulse_s) * motion.duration, dry_kg
+            ),
+        )
+
+
+def is_weighed(specific_force: Array) -> bool:
+    """Whether an accelerometer reads a weight, as on a bench. No thrust near an asteroid is so."""
+    return math.hypot(*specific_force) > STANDARD_GRAVITY_M_S2 / 2

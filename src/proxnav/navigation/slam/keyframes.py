@@ -1,7 +1,9 @@
-"""The scans that the graph's vertices stand for, and how alike two views are."""
+"""The keyframes' scans, how they are joined, and how alike two views are."""
 
 import math
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
+from itertools import compress, repeat
 
 import numpy as np
 
@@ -15,12 +17,19 @@ _KEPT_READY = 8
 
 
 class Keyframes:
-    """A vertex is the frame at its scan's centre, where shift and turn are least entangled."""
+    """A view is the frame at its scan's centre, where shift and turn are least entangled."""
 
     def __init__(self, shift: float, turn_rad: float) -> None:
         self._shift, self._turn = shift, turn_rad
         self.stamps: list[int] = []
+        self.edges: dict[tuple[int, int], str] = {}
+        """The kind of each, by the keyframes that it joins."""
+        self.neighbours: list[set[int]] = []
+        """Those that a match ties each to."""
+        self.pieces: list[int] = []
+        """The first keyframe that matches lead to from each. A gap cuts the map in pieces."""
         self._points: list[Array] = []
+        self._probes: list[Array] = []
         self._centres: list[Array] = []
         self._radii: list[float] = []
         self._views = np.empty((0, 2, 3))
@@ -31,28 +40,53 @@ class Keyframes:
         return len(self.stamps)
 
     def add(self, stamp: int, scan: Scan) -> None:
+        self.pieces.append(len(self))
+        self.neighbours.append(set())
         self.stamps.append(stamp)
+        self._probes.append(scan.probes)
         self._points.append(scan.points)
         self._centres.append(scan.centre)
         self._radii.append(scan.radius)
 
-    def place(self, poses: list[Pose]) -> None:
-        """Take the graph's poses."""
+    def join(self, start: int, end: int, kind: str) -> None:
+        key = (end, start) if (end, start) in self.edges else (start, end)
+        if self.edges.get(key, "inertial") == "inertial":
+            self.edges[key] = kind
+        if kind != "inertial":
+            self.neighbours[start].add(end)
+            self.neighbours[end].add(start)
+
+    def tie(self, ends: Collection[int]) -> None:
+        """One scan has been matched to all of these."""
+        pieces = {self.pieces[end] for end in ends}
+        self.pieces = [min(pieces) if piece in pieces else piece for piece in self.pieces]
+
+    def probes(
+        self, poses: Sequence[Pose], stride: int, chosen: Iterable[bool] | None = None
+    ) -> Array:
+        """Some points of these keyframes, in `target`."""
+        pairs = compress(
+            zip(poses, self._probes, strict=True), repeat(True) if chosen is None else chosen
+        )
+        return np.concatenate([pose.apply(own[::stride]) for pose, own in pairs])
+
+    def place(self, poses: Sequence[Pose]) -> None:
+        """Take the back end's poses."""
         pairs = zip(poses, self._centres, strict=True)
         self._views = np.array(
             [(pose.translation, pose.rotation @ centre) for pose, centre in pairs]
         )
 
-    def sensor_poses(self, poses: list[Pose]) -> list[Pose]:
+    def sensor_poses(self, poses: Sequence[Pose]) -> list[Pose]:
         pairs = zip(poses, self._centres, strict=True)
         return [pose @ Pose(translation=-centre) for pose, centre in pairs]
 
-    def distances(self, scan: Scan, target_from_sensor: Pose) -> Array:
+    def distances(self, scan: Scan, view: Pose) -> Array:
         """How far a view is from each keyframe's, where 1 calls for a new keyframe."""
         centres, sight_lines = self._views[:, 0], self._views[:, 1]
-        sight, reach = target_from_sensor.rotation @ scan.centre, math.hypot(*scan.centre)
+        sight, reach = view.rotation @ scan.centre, math.hypot(*scan.centre)
         reaches = np.linalg.norm(sight_lines, axis=1)
-        shift = np.linalg.norm(centres - target_from_sensor.apply(scan.centre), axis=1)
+        shift = np.linalg.norm(centres - view.translation, axis=1)
         turn = np.arccos((sight_lines @ sight / (reaches * reach)).clip(-1, 1))
         return np.sqrt(
             (shift / (self._shift * np.maximum(self._radii, scan.radius))) ** 2

@@ -1,7 +1,5 @@
 """The pose graph of keyframes in the target's frame, solved by g2o with its native edges."""
 
-import math
-import statistics
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,12 +21,6 @@ g2o's dynamic covariance scaling would give it a negative weight, so that it pus
 """
 _FALSE_LOOP_CHI2 = 2000.0
 """A true loop adds about 6 to the graph's χ²."""
-_INDEPENDENT_EDGES = 3.5
-"""All edges at a vertex share that scan's noise, so together they count for at most this many.
-
-Matching every pair of m scans of the same ground gives m/2 times the information that the scans
-hold. Edges see partly different ground, so the limit is above 2; it is set by measured NEES.
-"""
 
 
 @dataclass(eq=False)
@@ -40,16 +32,14 @@ class Edge:
     kind: str
     measured: UncertainPose
     native: Any
-    strain: float = 0.0
-    """Its σ of translation over its length."""
+    overlap: float
+    """The share of each scan that it rests on, or zero."""
 
 
 class PoseGraph:
     """At most one edge joins two vertices, and each vertex has at most one attitude edge."""
 
-    def __init__(self, first: UncertainPose, bias_share: float = 0.0) -> None:
-        """`bias_share` is how much of a match's σ may be a bias that all matches have in common."""
-        self.bias_share = bias_share
+    def __init__(self, first: UncertainPose) -> None:
         self._solver = g2o.SparseOptimizer()
         blocks = g2o.BlockSolverSE3(g2o.LinearSolverEigenSE3())
         self._solver.set_algorithm(g2o.OptimizationAlgorithmGaussNewton(blocks))
@@ -85,14 +75,16 @@ class PoseGraph:
         edge = self.links[start][end]
         return edge.measured if edge.start == start else edge.measured.inverse()
 
-    def join(self, start: int, end: int, measured: UncertainPose, kind: str) -> None:
+    def join(
+        self, start: int, end: int, measured: UncertainPose, kind: str, overlap: float = 0.0
+    ) -> None:
         """Add an edge, or merge into the one that is there.
 
         Two measurements of one pair share both keyframes' noise, so merging never sums them.
         """
         edge = self.links[start].get(end)
         if edge is None:
-            edge = Edge(start, end, kind, measured, g2o.EdgeSE3())
+            edge = Edge(start, end, kind, measured, g2o.EdgeSE3(), overlap)
             edge.native.set_vertex(0, self._vertices[start])
             edge.native.set_vertex(1, self._vertices[end])
             self._solver.add_edge(edge.native)
@@ -103,8 +95,6 @@ class PoseGraph:
             step, covariance = intersect(old.covariance, new.covariance, new.mean.minus(old.mean))
             edge.measured = UncertainPose(old.mean.plus(step), covariance)
             edge.kind = kind if edge.kind == "inertial" else edge.kind
-        sigma = math.sqrt(edge.measured.covariance[:3, :3].trace() / 3)
-        edge.strain = sigma / max(math.hypot(*edge.measured.mean.translation), sigma)
         for link in (*self.links[start].values(), *self.links[end].values()):
             self._weigh(link)
         if edge.kind == "loop" and edge not in self._loops:
@@ -159,19 +149,13 @@ class PoseGraph:
         blocks, solved = self._solver.compute_marginals([(index, index)])
         if not solved:
             raise RunError("the pose graph has become singular")
-        covariance = blocks.block(index, index) * _OURS_PER_G2O
-        covariance[:3, :3] += self._warp(vertex) ** 2 * np.eye(3)
-        return UncertainPose(self.poses[vertex], covariance)
-
-    def _warp(self, vertex: int) -> float:
-        """The σ of what the matches' common bias adds up to between the first vertex and this."""
-        strains = [edge.strain for edge in self.edges if edge.kind != "inertial"]
-        distance = math.dist(self.poses[vertex].translation, self.poses[0].translation)
-        return self.bias_share * statistics.median(strains or [0.0]) * distance
+        return UncertainPose(self.poses[vertex], blocks.block(index, index) * _OURS_PER_G2O)
 
     def _weigh(self, edge: Edge) -> None:
-        degree = (len(self.links[edge.start]) + len(self.links[edge.end])) / 2
-        share = min(1.0, _INDEPENDENT_EDGES / degree)
+        """Half of its variance is each scan's noise, and the other edges there share some of it."""
+        neighbours = (*self.links[edge.start].values(), *self.links[edge.end].values())
+        sharing = sum(other.overlap for other in neighbours if other is not edge)
+        share = 1 / (1 + edge.overlap * sharing / 4)
         _measure(edge.native, edge.measured.mean, share * np.linalg.inv(edge.measured.covariance))
 
     def _prior(self, vertex: int) -> Any:

@@ -1,20 +1,26 @@
 """The estimator's state, as messages."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from proxnav.arrays import Array
+from proxnav.filters.ekf import Gaussian
+from proxnav.filters.linearisation import tangent
+from proxnav.filters.state import Samples
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
-from proxnav.messages import NANOSECONDS, Odometry, Table, Trajectory, topics
-from proxnav.navigation.slam import inertial
-from proxnav.navigation.slam.front_end import Slam
+from proxnav.messages import NANOSECONDS, Odometry, Table, topics
+from proxnav.navigation.fdir.gating import passes
 from proxnav.navigation.slam.fusion import Moment
-from proxnav.physics.rigid_body import Spin
+from proxnav.navigation.slam.keyframes import Keyframes
+from proxnav.navigation.slam.state import target_inertia
 
 _I, _O = np.eye(3), np.zeros((3, 3))
 
 
 def spacecraft_odometry(moment: Moment) -> Odometry:
-    belief, state = moment.navigation, moment.navigation.mean
+    belief, state = moment.ekf.belief, moment.ekf.belief.mean
     attitude = state["attitude"]
     pose = state.columns(position=np.vstack([_I, _O]), attitude=np.vstack([_O, attitude]))
     twist = np.zeros((6, 6))
@@ -25,59 +31,59 @@ def spacecraft_odometry(moment: Moment) -> Odometry:
 
 
 def target_odometry(moment: Moment) -> Odometry:
-    belief, state = moment.navigation, moment.navigation.mean
-    attitude, still = state["target"], np.zeros(3)
-    pose = belief.project(state.columns(target=np.vstack([_O, attitude])))
-    twist = belief.project(state.columns(spin=np.vstack([_O, attitude.T])))
-    motion = still, so3.to_xyzw(attitude), still, state["spin"] @ attitude
+    belief, state = moment.ekf.belief, moment.ekf.belief.mean
+    attitude, still = state["target_attitude"], np.zeros(3)
+    pose = belief.project(state.columns(target_attitude=np.vstack([_O, attitude])))
+    twist = belief.project(
+        state.columns(
+            target_rate=np.vstack([_O, _I]),
+            target_attitude=np.vstack([_O, -so3.hat(state["target_rate"])]),
+        )
+    )
+    motion = still, so3.to_xyzw(attitude), still, state["target_rate"]
     return Odometry(moment.stamp, "world", "target", *motion, pose, twist)
 
 
 def gravity_table(moment: Moment) -> Table:
-    belief = moment.navigation
-    return Table.of(moment.stamp, "", gm=belief.mean["gm"], sigma=np.sqrt(belief.marginal("gm")[0]))
+    belief = moment.ekf.belief
+    return Table.of(
+        moment.stamp, "", gm=belief.mean["gm"], sigma=np.sqrt(belief.marginal("gm")[0].clip(min=0))
+    )
 
 
-def keyframe_table(stamp: int, slam: Slam | None) -> Table:
-    """Empty for no `slam`. A stamp takes two columns, since a float64 cannot hold it."""
-    rows = []
-    if slam and len(slam.keyframes):
-        poses = slam.keyframes.sensor_poses(slam.graph.poses)
-        rows = [
-            [*divmod(when, NANOSECONDS), *pose.translation, *so3.to_xyzw(pose.rotation)]
-            for when, pose in zip(slam.keyframes.stamps, poses, strict=True)
-        ]
+def keyframe_table(stamp: int, keyframes: Keyframes, poses: Sequence[Pose]) -> Table:
+    """Empty for no poses. A stamp takes two columns, since a float64 cannot hold it."""
+    pairs = zip(keyframes.stamps, keyframes.sensor_poses(poses), strict=True) if poses else ()
+    rows = [[*divmod(when, NANOSECONDS), *_row(pose)] for when, pose in pairs]
     return Table.from_rows(stamp, "target", "sec nanosec x y z qx qy qz qw", rows)
 
 
-def edge_table(stamp: int, slam: Slam) -> Table:
-    edges = slam.graph.edges if len(slam.keyframes) else []
-    rows = [(edge.start, edge.end, topics.EDGE_KINDS.index(edge.kind)) for edge in edges]
+def map_origin_table(stamp: int, poses: Sequence[Pose]) -> Table:
+    return Table.from_rows(stamp, "target", "x y z qx qy qz qw", [_row(p) for p in poses[:1]])
+
+
+def edge_table(stamp: int, keyframes: Keyframes) -> Table:
+    rows = [(*ends, topics.EDGE_KINDS.index(kind)) for ends, kind in keyframes.edges.items()]
     return Table.from_rows(stamp, "target", "start end kind", rows)
 
 
-class Trail:
-    """Each published pose, kept relative to its keyframe so that it moves with the graph."""
+def tensors(samples: Samples) -> Array:
+    return np.array([target_inertia(terms) for terms in samples["inertia"]])
 
-    def __init__(self) -> None:
-        self._rows: list[tuple[int, int | None, Pose]] = []
 
-    def add(self, moment: Moment, slam: Slam) -> None:
-        if self._rows and self._rows[-1][0] == moment.stamp:
-            self._rows.pop()
-        pose = inertial.anchor_from_body(moment.navigation.mean)[0]
-        self._rows.append((moment.stamp, slam.current if len(slam.keyframes) else None, pose))
+def tumbles(belief: Gaussian) -> bool:
+    """Whether the target's rate is surely not along its angular momentum."""
+    rotation = belief.only("target_rate", "inertia")
+    across = so3.between(np.eye(3)[2], rotation.mean["target_rate"] + 1e-30)[:, :2]
 
-    def smoothed(self, stamp: int, last: Moment, slam: Slam) -> Trajectory:
-        state, poses = last.navigation.mean, []
-        spin = Spin(state["target"], state["spin"])
-        for when, keyframe, pose in self._rows:
-            anchor = Pose() if keyframe is None else slam.graph.poses[keyframe]
-            poses.append(Pose(spin.at((when - last.stamp) / NANOSECONDS)) @ anchor @ pose)
-        return Trajectory(
-            stamp,
-            "world",
-            np.array([row[0] for row in self._rows], np.int64),
-            np.array([pose.translation for pose in poses]).reshape(-1, 3),
-            np.array([so3.to_xyzw(pose.rotation) for pose in poses]).reshape(-1, 4),
-        )
+    def swerve(samples: Samples) -> Array:
+        rates = samples["target_rate"]
+        return np.cross(rates, np.einsum("nij,nj->ni", tensors(samples), rates)) @ across
+
+    line = tangent(rotation, swerve)
+    spread = np.linalg.pinv(rotation.project(line.jacobian), hermitian=True)
+    return rotation.mean["inertia"].any() and not passes(float(line.value @ spread @ line.value), 2)
+
+
+def _row(pose: Pose) -> list[float]:
+    return [*pose.translation, *so3.to_xyzw(pose.rotation)]

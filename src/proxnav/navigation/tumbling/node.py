@@ -7,14 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Inbox, Outbox
 from proxnav.filters.ekf import Gaussian
-from proxnav.filters.linearisation import tangent
-from proxnav.filters.state import Samples
 from proxnav.geometry import so3
 from proxnav.messages import Message, Odometry, Table, topics
 from proxnav.navigation.attitude.history import AttitudeAided, OwnAttitude
+from proxnav.navigation.inertia import inertia_table
 from proxnav.navigation.tumbling.model import Motion
 from proxnav.onboard.model import OnboardModel
 
@@ -64,7 +62,9 @@ class TumblingEstimator(AttitudeAided):
             ),
             topics.PREDICTED_TARGET: _target(stamp, "predicted/target", ahead),
             topics.MASS_CENTRE: _mass_centre_table(stamp, now),
-            topics.INERTIA: _inertia_table(stamp, now, self.motion),
+            topics.INERTIA: inertia_table(
+                stamp, now if "inertia" in now.mean.at else None, self.motion.inertias
+            ),
         }
 
     def joint_belief(self) -> Gaussian:
@@ -102,19 +102,3 @@ def _mass_centre_table(stamp: int, belief: Gaussian) -> Table:
     if "mass_centre" in belief.mean.at:
         rows = [*belief.mean["mass_centre"], *np.sqrt(belief.marginal("mass_centre").diagonal())]
     return Table.from_rows(stamp, "target", "x y z sigma_x sigma_y sigma_z", rows)
-
-
-def _inertia_table(stamp: int, belief: Gaussian, motion: Motion) -> Table:
-    def ratios(samples: Samples) -> Array:
-        moments = np.linalg.eigvalsh(motion.inertias(samples))
-        return moments[:, :2] / moments[:, 2:]
-
-    rows = []
-    if "inertia" in belief.mean.at:
-        alone = belief.only("inertia")
-        line = tangent(alone, ratios)
-        axes = np.linalg.eigh(motion.inertias({"inertia": alone.mean["inertia"][None]})[0])[1]
-        sigmas = np.sqrt(alone.project(line.jacobian).diagonal())
-        rows = [*line.value, *sigmas, *so3.to_xyzw(axes * np.sign(np.linalg.det(axes)))]
-    names = "least middle sigma_least sigma_middle qx qy qz qw"
-    return Table.from_rows(stamp, "target", names, rows)

@@ -1,6 +1,5 @@
 """A star tracker (Nakath et al. 2019, equation 15), which the Sun or the target may blind."""
 
-import math
 from collections.abc import Mapping
 from typing import Self
 
@@ -44,11 +43,10 @@ class StarTracker(Sensor[StarTrackerSettings]):
         return {topics.STAR_TRACKER: Attitude(body.stamp, "world", xyzw)}
 
     def _faces_the_sun(self, body: Odometry) -> bool:
-        if not (exclusion := math.radians(self.settings.sun_exclusion_deg)):
+        if not self.settings.sun_exclusion_deg:
             return False
         sun = self.world.environment.sun(body.stamp / NANOSECONDS, body.position)
-        boresight = body.pose.rotation @ self.body_from_sensor.rotation[:, 0]
-        return bool(sun @ boresight > math.cos(exclusion) * math.hypot(*sun))
+        return self.settings.is_dazzled(sun @ body.pose.rotation)
 
     def _faces_the_target(self, body: Odometry, inbox: Inbox) -> bool:
         if not (self.settings.blinding_fraction and self.world.target):

@@ -1,0 +1,124 @@
+"""The ⊞ EKF between two nodes of the back end (Nakath et al. 2019, section 4.2.3).
+
+The paper restarts its filter at each vertex. This one runs on in `world`, and carries the pose of
+the current keyframe, the *anchor*, in its state. A scan match then measures the pose relative to
+the anchor, and the velocity keeps its correlation with both.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from proxnav.arrays import Array
+from proxnav.filters.ekf import Gaussian, Measurement
+from proxnav.filters.state import State
+from proxnav.navigation.slam.dynamics import Dynamics, Motion
+from proxnav.navigation.slam.state import MOVING
+
+
+class Inflation(NamedTuple):
+    """Variances that are added to the blocks that move, for something that the model has missed."""
+
+    variances: Array
+
+    @classmethod
+    def of(cls, state: State, **variances: float) -> "Inflation":
+        return cls(state.diagonal(**variances).diagonal()[:MOVING])
+
+
+Observation: TypeAlias = Callable[[State], Measurement]
+Step: TypeAlias = Motion | Inflation | Observation
+_Log: TypeAlias = "tuple[Step, _Log] | None"
+
+
+@dataclass(frozen=True, eq=False)
+class Ekf:
+    """Immutable. It keeps a log of its steps, which the smoother runs again about a better path.
+
+    It is linearised about a `reference`, which only the blocks in `absorbed` follow. Were the pole
+    or the position to move it, each step would see the map from another frame, and the filter
+    would take that for knowledge of where the centre of mass lies along the pole (Huang, Mourikis
+    and Roumeliotis 2010).
+    """
+
+    reference: State
+    errors: Gaussian
+    """Of `reference`, with a vector for each block."""
+    absorbed: slice
+    dynamics: Dynamics
+    log: _Log = None
+
+    @classmethod
+    def of(cls, belief: Gaussian, dynamics: Dynamics, smooths: bool) -> "Ekf":
+        at = belief.mean.at
+        absorbed = slice(at["attitude"].start, at["gravity_error"].stop) if smooths else slice(None)
+        errors = State(**{name: np.zeros(own.stop - own.start) for name, own in at.items()})
+        return cls(belief.mean, Gaussian(errors, belief.covariance), absorbed, dynamics)
+
+    @cached_property
+    def error(self) -> Array:
+        return np.concatenate([*self.errors.mean.blocks().values()])
+
+    @cached_property
+    def belief(self) -> Gaussian:
+        return Gaussian(self.reference.plus(self.error), self.errors.covariance)
+
+    def steps(self) -> list[Step]:
+        steps, log = [], self.log
+        while log:
+            step, log = log
+            steps.append(step)
+        return steps[::-1]
+
+    def restarted(self, reference: State, error: Array, covariance: Array) -> "Ekf":
+        """From what the back end has found, with an empty log."""
+        return self._with(reference, error.copy(), covariance, None)
+
+    def lost(self) -> "Ekf":
+        """At its estimate, but with little idea of where it is, and with an empty log."""
+        mean, square = self.belief.mean, self.dynamics.reference_m**2
+        orbital = abs(mean["gm"][0]) / self.dynamics.reference_m
+        vague = self.belief.inflated(position=square / 4, velocity=orbital)
+        return self.restarted(mean, np.zeros(mean.size), vague.covariance)
+
+    def propagate(self, motion: Motion) -> "Ekf":
+        reference, swerve, slopes, noise = self.dynamics.predicted(self.reference, motion)
+        error, covariance = self.error.copy(), self.errors.covariance.copy()
+        error[:MOVING], covariance[:MOVING] = slopes @ error, slopes @ covariance
+        error[: len(swerve)] += swerve
+        covariance[:, :MOVING] = covariance @ slopes.T
+        covariance[:MOVING, :MOVING] += noise
+        return self._with(reference, error, covariance, (motion, self.log), absorb=False)
+
+    def inflated(self, **variances: float) -> "Ekf":
+        inflation = Inflation.of(self.reference, **variances)
+        return replace(self, errors=self.errors.inflated(**variances), log=(inflation, self.log))
+
+    def measurement(self, observe: Observation) -> Measurement:
+        there = observe(self.reference)
+        return replace(there, innovation=there.innovation - there.jacobian @ self.error)
+
+    def update(
+        self,
+        observe: Observation,
+        measurement: Measurement | None = None,
+        held: Collection[str] = (),
+    ) -> "Ekf":
+        after = self.errors.update(measurement or self.measurement(observe), held)
+        error = np.concatenate([*after.mean.blocks().values()])
+        return self._with(self.reference, error, after.covariance, (observe, self.log))
+
+    def _with(
+        self, reference: State, error: Array, covariance: Array, log: _Log, absorb: bool = True
+    ) -> "Ekf":
+        if absorb:
+            taken = np.zeros(len(error))
+            taken[self.absorbed], error[self.absorbed] = error[self.absorbed], 0.0
+            reference = reference.plus(taken[: self.absorbed.stop])
+        errors = self.errors.mean.replace(
+            **{name: error[own] for name, own in reference.at.items()}
+        )
+        return Ekf(reference, Gaussian(errors, covariance), self.absorbed, self.dynamics, log)
