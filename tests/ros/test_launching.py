@@ -101,6 +101,13 @@ def test_under_a_rate_every_reading_reaches_the_estimator(toy, start, namespace)
     np.testing.assert_array_equal(result.truth.stamps, proxnav.run(toy).truth.stamps)
 
 
+def test_under_a_rate_the_clock_waits_for_a_node_that_stalls(toy, start, namespace):
+    result = proxnav.launch(
+        toy, overrides={"stall_s": 2}, rate=10, namespace=namespace, without=["viewer", "mapper"]
+    )
+    assert result.metrics["counts"] == {"estimator": {"readings": 34}}
+
+
 def test_waiting_for_nodes_that_never_come_names_their_topics(toy, launch, namespace, tmp_path):
     left_out = [f"--without={name}" for name in ("imu", "estimator", "mapper", "viewer")]
     stack = launch(toy, "--timeout", 0.5, "--out", tmp_path / "run", *left_out)

@@ -59,3 +59,21 @@ def test_the_pace_follows_the_wall_clock_and_does_not_make_up_for_a_pause(monkey
     assert pace.delay_s(60 * 10**9) > 1e9
     services["~/pause"](SimpleNamespace(data=False), SimpleNamespace())
     assert [pace.delay_s(60 * 10**9), pace.delay_s(120 * 10**9)] == [0, 2.0]
+
+
+def test_the_pace_makes_up_for_jitter_but_not_for_a_stall(monkeypatch):
+    controls = pytest.importorskip("proxnav.ros.controls")
+    said, wall = [], SimpleNamespace(s=100.0)
+    link = SimpleNamespace(
+        node=SimpleNamespace(create_service=lambda *_: None),
+        log=SimpleNamespace(warning=said.append),
+    )
+    monkeypatch.setattr(controls, "time", SimpleNamespace(monotonic=lambda: wall.s))
+    pace = controls.Controls(link, 60 * 10**9, rate=30.0, paused=False)
+    assert pace.delay_s(0) == 0
+    wall.s += 2.5
+    assert [pace.delay_s(60 * 10**9), pace.delay_s(120 * 10**9), said] == [0, 1.5, []]
+    wall.s += 10.0
+    assert [pace.delay_s(120 * 10**9), pace.delay_s(180 * 10**9)] == [0, 2.0]
+    assert len(said) == 1
+    assert "at 120 s" in said[0]

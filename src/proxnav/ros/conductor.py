@@ -139,8 +139,14 @@ class Conductor:
             for _, mail in lockstep.steps(stamp):
                 _record(recording, mail)
         else:
-            self._roster.listen(0.0)
-            # Whatever the rate, the clock waits to hear if a sub-step is wanted.
+            # Whatever the rate, the clock waits for a node that is still busy with an earlier tick,
+            # and to hear if a sub-step is wanted.
+            self._roster.wait(
+                lambda: self._roster.silent(
+                    self._inside, lambda report: (report.run, report.stamp) == (self._run, stamp)
+                ),
+                f"to reach the tick at {stamp / NANOSECONDS:g} s",
+            )
             asker, deadline = self._substeps.asker, began + self._plan.timeout_s
             if asker in self._inside and asker and asker.due(stamp, substep):
                 while self._substeps.answered < stamp and time.monotonic() < deadline:
@@ -188,7 +194,7 @@ class Conductor:
 
     def _spin(self, timeout_s: float) -> None:
         self._link.spin(timeout_s)
-        if self._lockstep and self._stamp == 0:
+        if self._recording and self._stamp == 0:
             self._link.repeat_for_newcomers()
         if self._diagnostics.due:
             self._diagnostics.report(self._link.rejected.copy(), ())

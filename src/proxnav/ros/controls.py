@@ -9,6 +9,10 @@ from std_srvs.srv import SetBool, Trigger
 from proxnav.messages import NANOSECONDS
 from proxnav.ros.link import Link
 
+_JITTER_S = 0.1
+"""A delay of more than this, and than a step, is not made up for: the ticks would then come too
+close together for any loop to close."""
+
 
 class Restart(Exception):
     """The user asked for the run to begin again."""
@@ -18,7 +22,7 @@ class Controls:
     """A service returns at once, and takes effect before the next tick."""
 
     def __init__(self, link: Link, step: int, rate: float | None, paused: bool) -> None:
-        self._step, self._rate = step, rate
+        self._link, self._step, self._rate, self._slowed = link, step, rate, False
         self._allowed: float = -1 if paused else math.inf
         """The last stamp that may be ticked."""
         self._ticked, self._restart = -1, False
@@ -42,8 +46,21 @@ class Controls:
                 self._zero_s = now - offset_s
             elif now < self._zero_s + offset_s:
                 return self._zero_s + offset_s - now
+            elif now - self._zero_s - offset_s > max(
+                _JITTER_S, self._step / NANOSECONDS / self._rate
+            ):
+                self._zero_s = now - offset_s
+                self._say_slowed(stamp)
         self._ticked = stamp
         return 0.0
+
+    def _say_slowed(self, stamp: int) -> None:
+        if not self._slowed:
+            self._link.log.warning(
+                f"the nodes fell behind the rate of {self._rate:g} at {stamp / NANOSECONDS:g} s. "
+                "The clock waits for them whenever they do."
+            )
+        self._slowed = True
 
     def _pause(self, request: Any, response: Any) -> Any:
         self._allowed = min(self._allowed, self._ticked) if request.data else math.inf

@@ -94,6 +94,7 @@ class ComponentNode:
         if self._stamp is not None:
             self._component, self._stamp = self._node.build(), None
         self._clock: int | None = None
+        self._reached: int | None = None
         self._began = self._woken = time.monotonic()
         self._ready = self._finished = False
         self._counts = self._link.rejected
@@ -159,6 +160,9 @@ class ComponentNode:
         if (command or not self._options.token) and not self._finished:
             for stamp, mail in self._pacer.steps(self._now()):
                 self._step(stamp, mail)
+            if command and not command.lockstep and self._clock != self._reached:
+                self._reached = self._clock
+                self._report("stepped", stamp=self._clock)
             if command and command.finish == self._node.name:
                 self._finish(command)
         if self._in_lockstep and self._stamp == 0:

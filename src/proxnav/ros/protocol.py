@@ -1,6 +1,6 @@
 """What the conductor and its nodes say to each other, as JSON in `std_msgs/String`.
 
-It starts, restarts and ends a run. The ticks between need only `clock` and the nodes' own topics.
+It starts, restarts and ends a run. Outside nodes need only `clock` and their own topics.
 """
 
 from collections.abc import Callable
@@ -28,7 +28,10 @@ class Command(BaseModel):
 
 
 class Report(BaseModel):
-    """Latched. `stepped` comes only from a node with no output that would show it."""
+    """Latched. In lockstep, `stepped` comes only from a node with no output that would show it.
+
+    At a rate every node says it, once it has heard a tick and has no work left in hand.
+    """
 
     node: str
     state: Literal["idle", "ready", "stepped", "finished", "failed"]

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import time
 import types
 
 import numpy as np
@@ -27,8 +28,12 @@ class Mixer(Component):
 class Truth(Mixer):
     optional_inputs = (topics.TORQUE,)
     outputs = (topics.TRUTH,)
+    commanded = 0
 
     def step(self, stamp, inbox):
+        self.commanded = max([self.commanded, *(torque.stamp for torque in inbox[topics.TORQUE])])
+        if self.scenario.stall_s and stamp > self.commanded + 4e9:
+            self.counts["left uncontrolled"] += 1
         position = self.mix(torque.xyz for torque in inbox[topics.TORQUE])
         pose = Odometry(stamp, "world", "truth/base_link", position, LEVEL, STILL, STILL)
         return {topics.TRUTH: pose}
@@ -51,6 +56,8 @@ class Estimator(Mixer):
     def step(self, stamp, inbox):
         if stamp >= self.scenario.fail_at_s * 1e9:
             raise ZeroDivisionError("as asked")
+        if stamp == 3e9:
+            time.sleep(self.scenario.stall_s)
         self.counts["readings"] += len(inbox[topics.IMU])
         self.counts.update("mountings" for _ in inbox[topics.MOUNTINGS])
         mail = [imu.rate for imu in inbox[topics.IMU]] + [t.xyz for t in inbox[topics.TORQUE]]
@@ -83,6 +90,7 @@ class Controller(Mixer):
 class Toy(Scenario):
     gain: float = 1.0
     fail_at_s: float = 1e12
+    stall_s: float = 0.0
 
     @property
     def view(self):
