@@ -6,7 +6,7 @@ import pytest
 import proxnav
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
-from proxnav.registration.lidar_model import SIZE, TERMS, LidarModel
+from proxnav.registration.lidar_model import SIZE, TERMS, LidarModel, _heights
 from proxnav.registration.matching import align
 from proxnav.registration.scan import Scan
 
@@ -20,8 +20,9 @@ FIRST = Pose(so3.exp(np.array([0, 0, np.pi])), np.array([1000.0, 0, 0]))
 SECOND = Pose(so3.exp(np.array([0, 0.05, 0.12]))) @ FIRST
 
 
-def flawed(term):
-    scenario = proxnav.load_scenario("asteroid_survey", {"sensors.lidar": dict([FLAWS[term]])}, 3)
+def flawed(term, times=1):
+    key, sigma = FLAWS[term]
+    scenario = proxnav.load_scenario("asteroid_survey", {f"sensors.lidar.{key}": times * sigma}, 3)
     lidar, values = (
         next(node for node in scenario.nodes() if node.name == "lidar").build(),
         np.zeros(SIZE),
@@ -44,10 +45,17 @@ def test_corrected_returns_lie_on_the_true_surface(term):
 @pytest.mark.parametrize("term", FLAWS)
 def test_a_match_moves_with_the_calibration_as_its_slopes_say(term):
     lidar, model = flawed(term)
-    first, second = Scan(lidar.scan(FIRST)), Scan(lidar.scan(SECOND))
+    clouds, nominal = (
+        [lidar.scan(SECOND), lidar.scan(FIRST)],
+        LidarModel(model.corner, 0 * model.values),
+    )
+    second = Scan(clouds[0])
     true = FIRST.inverse() @ SECOND @ second.sensor_from_centre
-    raw, fit, _ = align(second, first, true, lidar=LidarModel(model.corner, 0 * model.values))
-    calibrated, exact, _ = align(second, first, true, lidar=model)
+    raw, fit, _ = align(*(Scan(cloud, nominal) for cloud in clouds), true)
+    calibrated, exact, _ = align(*(Scan(cloud, model) for cloud in clouds), true)
+    calibrated = calibrated.plus(
+        exact.calibration_slopes[:, :SIZE] @ (model.values - model.applied)
+    )
 
     def sigmas(pose, own):
         return np.sqrt(
@@ -57,3 +65,26 @@ def test_a_match_moves_with_the_calibration_as_its_slopes_say(term):
     assert sigmas(calibrated, exact) < 5
     moved = raw.plus(fit.calibration_slopes[:, :SIZE] @ model.values)
     assert sigmas(moved, fit) < 5 and sigmas(moved, exact) < sigmas(raw, exact) / 1.5
+
+
+@pytest.mark.parametrize(("term", "times"), [("focal_length", 33), ("distortion", 10)])
+def test_a_flaw_of_several_pixels_leaves_a_calibrated_match_as_good_as_ever(term, times):
+    lidar, model = flawed(term, times)
+    assert np.abs(model.values).max() > 0.012
+    second, first = (Scan(lidar.scan(pose), model) for pose in (SECOND, FIRST))
+    true = FIRST.inverse() @ SECOND @ second.sensor_from_centre
+    found, fit, problem = align(second, first, true)
+    error = found.minus(true)
+    assert problem is None and np.linalg.norm(error[:3]) < 0.01
+    assert error @ np.linalg.solve(fit.covariance(second.radius), error) < 25
+
+
+def test_the_slopes_of_the_heights_are_those_of_the_correction():
+    random = np.random.default_rng(0)
+    points = np.column_stack([random.uniform(700, 900, 50), random.uniform(-55, 55, (50, 2))])
+    normals = random.normal(size=(50, 3))
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    slopes = _heights(*(np.ascontiguousarray(a.T, np.float32) for a in (points, normals)), 0.11)
+    for term in set(range(SIZE)) - {list(TERMS).index("range_walk")}:
+        moved = LidarModel(0.11, 1e-6 * np.eye(SIZE)[term]).corrected(points) - points
+        np.testing.assert_allclose(slopes[term], (moved * normals).sum(1) / 1e-6, 1e-4, 1e-4)

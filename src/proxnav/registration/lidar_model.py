@@ -1,4 +1,4 @@
-"""A LIDAR's intrinsic calibration: how each flaw displaces a return, to first order."""
+"""A LIDAR's intrinsic calibration: where its returns truly lie, and how each flaw moves them."""
 
 import math
 from dataclasses import dataclass
@@ -21,6 +21,7 @@ TERMS = {
 rest of a quadratic over the array: aspect, skew, and y², yz and z² on each axis of a ray; and
 y, z, y², yz and z² on its range. y and z are the ray's tangents over that of the corner."""
 SIZE = sum(TERMS.values())
+_BIAS, _WALK, _FOCAL, _DISTORTION = range(4)
 BLUR_TERMS = 5
 """A match's slopes have these after the calibration's. See `_blur`."""
 _ROUGHEST = 5.0
@@ -36,17 +37,23 @@ class LidarModel:
     corner: float
     values: Array
 
-    def corrected(self, points: Array) -> Array:
-        """Where the returns truly lie, but for range walk, which needs the ground's normal."""
-        values, rows = self.values.copy(), np.ascontiguousarray(points.T, np.float32)
-        values[1] = 0.0
-        if not values.any():
-            return points
-        axes = (np.tile(axis[:, None], len(points)) for axis in np.eye(3, dtype=np.float32))
-        return points + np.column_stack([values @ _heights(rows, n, self.corner) for n in axes])
+    @property
+    def applied(self) -> Array:
+        """The values that `corrected` allows for: not range walk, which needs the normals."""
+        return np.where(np.arange(SIZE) == _WALK, 0.0, self.values)
 
-    def applied(self, pairs: Pairs, pivot: Array, other_from_own: Pose) -> Pairs:
-        """With each height corrected, and its slope by each value and each of the blur's terms."""
+    @property
+    def lens(self) -> tuple[float, float]:
+        """The true focal length over the nominal; and the distortion, for a true tangent of 1."""
+        zoom = 1 + self.values[_FOCAL]
+        return zoom, self.values[_DISTORTION] * (zoom / self.corner) ** 2
+
+    def corrected(self, points: Array) -> Array:
+        """Where the returns truly lie."""
+        return _corrected(points, self.values, self.corner) if self.applied.any() else points
+
+    def with_slopes(self, pairs: Pairs, pivot: Array, other_from_own: Pose) -> Pairs:
+        """With the slope of each height by each value, and by each of the blur's terms."""
         table, turn = pairs.table[:, : pairs.filled], other_from_own.rotation.astype(np.float32)
         arms, normals = table[ARM : ARM + 3], table[OTHER_NORMAL : OTHER_NORMAL + 3].copy()
         own = arms + pivot.astype(np.float32)[:, None]
@@ -65,7 +72,36 @@ class LidarModel:
             math.sqrt(some[len(some) // 2]),
             slopes[SIZE:],
         )
-        return pairs.corrected(slopes, self.values)
+        return pairs._replace(slopes=slopes)
+
+
+@kernel
+def _corrected(points: Array, values: Array, corner: float) -> Array:
+    """Each ray is bent and each range shortened. `_heights` is the slope of this."""
+    out, ray, reach, shrink = (
+        np.empty_like(points),
+        values[4:12],
+        values[12:],
+        1 / (1 + values[_FOCAL]),
+    )
+    for p in range(len(points)):
+        x, y, z = np.float64(points[p, 0]), np.float64(points[p, 1]), np.float64(points[p, 2])
+        distance = math.sqrt(x * x + y * y + z * z)
+        width = corner * max(x, _WIDEST * distance)
+        a, b = y / width, z / width
+        aa, ab, bb = a * a, a * b, b * b
+        stretch = (1 + values[_DISTORTION] * (aa + bb)) * shrink
+        y = y * stretch + width * (
+            ray[0] * a + ray[1] * b + ray[2] * aa + ray[3] * ab + ray[4] * bb
+        )
+        z = z * stretch + width * (
+            ray[1] * a - ray[0] * b + ray[5] * aa + ray[6] * ab + ray[7] * bb
+        )
+        distance -= values[_BIAS] + reach[0] * a + reach[1] * b
+        distance -= reach[2] * aa + reach[3] * ab + reach[4] * bb
+        scale = distance / math.sqrt(x * x + y * y + z * z)
+        out[p, 0], out[p, 1], out[p, 2] = x * scale, y * scale, z * scale
+    return out
 
 
 @kernel

@@ -10,7 +10,6 @@ from proxnav.arrays import Array
 from proxnav.errors import InputError
 from proxnav.geometry.pose import Pose, UncertainPose
 from proxnav.registration import ndt
-from proxnav.registration.lidar_model import LidarModel
 from proxnav.registration.refinement import Fit, refine
 from proxnav.registration.scan import Scan
 
@@ -53,7 +52,6 @@ def align(
     target: Scan,
     guess: Pose,
     thorough: bool = True,
-    lidar: LidarModel | None = None,
     near: bool = False,
 ) -> Alignment:
     """From a first guess of the same pose; unless `thorough`, on fewer points.
@@ -66,7 +64,7 @@ def align(
         centred = guess
         for level in ndt.LEVELS[first:]:
             centred = ndt.align(target.cells(level), source.probes, centred, source.radius)
-        centred, fit, settled = refine(source, target, centred, guess, thorough, lidar)
+        centred, fit, settled = refine(source, target, centred, guess, thorough)
         if not (problem := _problem(fit, settled)):
             break
     return Alignment(centred, fit, problem)

@@ -27,10 +27,6 @@ class Pairs(NamedTuple):
     slopes: Array = np.empty((0, 0), np.float32)
     """A row for each value of the sensor's calibration: how it changes each height."""
 
-    def corrected(self, slopes: Array, values: Array) -> "Pairs":
-        self.table[RESIDUAL, : self.filled] += values.astype(np.float32) @ slopes[: len(values)]
-        return self._replace(slopes=slopes)
-
 
 class Sums(NamedTuple):
     """The normal equations of a shift and a turn about the pivot."""

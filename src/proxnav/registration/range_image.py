@@ -15,6 +15,8 @@ _KNOT, _RAY_Y, _RAY_Z, _DEPTH, _NORMAL, _COSINE, _ROUGH, _LAYERS = 0, 1, 2, 3, 4
 _PATCHES_A_SIDE = 14
 _SMALLEST_PATCH = 4
 _FLOAT32_STEP = 1e-7
+_MOST_BENT = 0.7
+"""Further out of view, the inverse of the distortion would fold back into the image."""
 _NOISE_GAIN = 40.0
 """Scales roughness so that on a noisy plane it is about the noise's variance."""
 
@@ -27,14 +29,17 @@ class RangeImage:
     it does not flatten curved ground, which two views would do differently.
     """
 
-    def __init__(self, points: Array, across: Axis, up: Axis) -> None:
-        self._grid = np.array(
-            [across.first, across.pitch, up.first, up.pitch, across.size, up.size]
-        )
+    def __init__(
+        self, returns: Array, points: Array, axes: tuple[Axis, Axis], lens: tuple[float, float]
+    ) -> None:
+        """The `returns` lie on the grid, and the `points` where a `LidarModel.lens` puts them."""
+        (across, up), (zoom, bend) = axes, lens
+        nominal = np.array([across.first, across.pitch, up.first, up.pitch, across.size, up.size])
+        self._grid = np.concatenate([nominal[:4] / zoom, nominal[4:], [bend]])
         self._layers = np.full((_LAYERS, up.size * across.size), np.nan, np.float32)
         self._base = float(points[len(points) // 2, 0])
         """Taken off every depth, which leaves float32 its digits for the relief."""
-        depth = _rasterise(points, self._grid, self._base, self._layers)
+        depth = _rasterise(returns, points, nominal, self._base, self._layers)
         _fit(depth, self._grid, self._base, self._layers)
         self._sound = np.flatnonzero(np.isfinite(self._layers[_DEPTH] + self._layers[_RAY_Y]))
 
@@ -76,16 +81,17 @@ class RangeImage:
 
 
 @kernel
-def _rasterise(points: Array, grid: Array, base: float, layers: Array) -> Array:
+def _rasterise(returns: Array, points: Array, grid: Array, base: float, layers: Array) -> Array:
     """The depth image. A lone dropout takes the mean of the returns on either side."""
     columns, rows = int(grid[4]), int(grid[5])
     depth, per_u, per_v = np.full(rows * columns, np.nan, np.float32), 1 / grid[1], 1 / grid[3]
     for p in range(len(points)):
-        inverse = 1.0 / np.float64(points[p, 0])
-        y, z = points[p, 1] * inverse, points[p, 2] * inverse
+        inverse = 1.0 / np.float64(returns[p, 0])
+        y, z = returns[p, 1] * inverse, returns[p, 2] * inverse
         u, v = (y - grid[0]) * per_u + 0.5, (z - grid[2]) * per_v + 0.5
         if inverse > 0 and 1 <= u < columns - 1 and 1 <= v < rows - 1:
-            pixel = np.uint32(int(v) * columns + int(u))
+            pixel, inverse = np.uint32(int(v) * columns + int(u)), 1.0 / np.float64(points[p, 0])
+            y, z = points[p, 1] * inverse, points[p, 2] * inverse
             depth[pixel], layers[_RAY_Y, pixel], layers[_RAY_Z, pixel] = points[p, 0] - base, y, z
     filled = depth.copy()
     for p in range(columns, len(depth) - columns):
@@ -174,7 +180,7 @@ def _pair(
 ) -> int:
     """Short loops, with unsigned indices: each then runs at the speed of its arithmetic."""
     (mine, own_patches, own_base), (theirs, other_patches, other_base, grid) = own, other
-    first_u, per_u, first_v, per_v = grid[0], 1 / grid[1], grid[2], 1 / grid[3]
+    first_u, per_u, first_v, per_v, bend = grid[0], 1 / grid[1], grid[2], 1 / grid[3], grid[6]
     columns, rows, size = np.uint32(grid[4]), np.uint32(grid[5]), len(chosen)
     x, y, z = np.empty(size), np.empty(size), np.empty(size)
     for n in range(size):
@@ -186,8 +192,10 @@ def _pair(
 
     kept, hit, count = np.empty(size, np.uint32), np.empty(size, np.uint32), np.uint32(0)
     for n in range(size):
-        u, v = (ray_y[n] - first_u) * per_u + 0.5, (ray_z[n] - first_v) * per_v + 0.5
-        if depth[n] > 0 and 0 <= u < columns and 0 <= v < rows:
+        unbent = 1.0 - bend * (ray_y[n] * ray_y[n] + ray_z[n] * ray_z[n])
+        u = (ray_y[n] * unbent - first_u) * per_u + 0.5
+        v = (ray_z[n] * unbent - first_v) * per_v + 0.5
+        if depth[n] > 0 and unbent > _MOST_BENT and 0 <= u < columns and 0 <= v < rows:
             pixel = np.uint32(v) * columns + np.uint32(u)
             kept[count], hit[count] = n, pixel
             count = np.uint32(count + (theirs[_COSINE, pixel] > 0))

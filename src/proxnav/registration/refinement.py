@@ -15,7 +15,6 @@ from scipy.linalg import lapack
 
 from proxnav.arrays import Array
 from proxnav.geometry.pose import Pose
-from proxnav.registration.lidar_model import LidarModel
 from proxnav.registration.pairs import sum_pairs
 from proxnav.registration.scan import Scan
 
@@ -108,7 +107,7 @@ class Fit:
 
 
 def refine(
-    source: Scan, target: Scan, centred: Pose, guess: Pose, thorough: bool, lidar: LidarModel | None
+    source: Scan, target: Scan, centred: Pose, guess: Pose, thorough: bool
 ) -> tuple[Pose, Fit | None, bool]:
     """The pose of the source's centre, the last fit (none without overlap), and if it settled."""
     surfaces: tuple[Any, Any] = source.range_image, target.range_image
@@ -121,7 +120,7 @@ def refine(
     for plan in (_FIRST, _THOROUGH if thorough else _QUICK):
         stride = max(1, len(surfaces[0]) // plan.points)
         for _ in range(plan.iterations):
-            fit = _linearise(source, *surfaces, centred, stride, slack, lidar)
+            fit = _linearise(source, *surfaces, centred, stride, slack, plan is not _FIRST)
             if fit is None:
                 return centred, None, False
             step = fit.step(to_guess := None if plan is _FIRST else guess.minus(centred))
@@ -142,16 +141,16 @@ def _linearise(
     centred: Pose,
     stride: int,
     slack: float,
-    lidar: LidarModel | None,
+    with_slopes: bool,
 ) -> Fit | None:
     target_from_source = Pose(centred.rotation, centred.apply(-scan.centre))
     there = source.pair(target, target_from_source, scan.centre, stride)
     back = target.pair(source, target_from_source.inverse(), centred.translation, stride)
     if min(there.filled, back.filled) < _FEWEST_PAIRS:
         return None
-    if lidar:
-        there = lidar.applied(there, scan.centre, target_from_source)
-        back = lidar.applied(back, centred.translation, target_from_source.inverse())
+    if (lidar := scan.lidar) and with_slopes:
+        there = lidar.with_slopes(there, scan.centre, target_from_source)
+        back = lidar.with_slopes(back, centred.translation, target_from_source.inverse())
     tolerance = _TOLERANCE * scan.spacing
     forward = sum_pairs(there, there.patches[0], source.patch_count, slack, tolerance)
     reverse = sum_pairs(back, back.patches[1], source.patch_count, slack, tolerance)

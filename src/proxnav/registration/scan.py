@@ -6,6 +6,7 @@ import numpy as np
 
 from proxnav.arrays import Array, kernel
 from proxnav.geometry.pose import Pose
+from proxnav.registration.lidar_model import LidarModel
 from proxnav.registration.ndt import Cells
 from proxnav.registration.pixel_grid import find_grid
 from proxnav.registration.point_surface import PointSurface
@@ -17,11 +18,15 @@ _CELL_POINTS, _PROBE_POINTS = 5000, 600
 
 
 class Scan:
-    """Returns in the sensor's frame. Every length that matching uses derives from `radius`."""
+    """Returns in the sensor's frame. Every length that matching uses derives from `radius`.
 
-    def __init__(self, points: Array) -> None:
+    With a `lidar`, they are moved to where they truly lie, but `centre` owes nothing to it.
+    """
+
+    def __init__(self, points: Array, lidar: LidarModel | None = None) -> None:
         kind = np.float32 if points.dtype == np.float32 else np.float64
-        self.points = _returns(np.require(points, kind, ["C", "W"]))
+        self.returns, self.lidar = _returns(np.require(points, kind, ["C", "W"])), lidar
+        self.points = lidar.corrected(self.returns) if lidar else self.returns
         self.centre: Array = np.zeros(3)
         self.radius = 0.0
         """Half of the points lie within it of `centre`."""
@@ -29,9 +34,9 @@ class Scan:
         """A few hundred points, about `centre`."""
         self._cells: dict[int, Cells] = {}
         if len(self.points) >= FEWEST_POINTS:
-            probes = spread(self.points, _PROBE_POINTS)
+            probes = spread(self.returns, _PROBE_POINTS)
             self.centre = np.sort(probes, axis=0)[len(probes) // 2]
-            self.probes = probes - self.centre
+            self.probes = (lidar.corrected(probes) if lidar else probes) - self.centre
             self.radius = float(np.sort(np.linalg.norm(self.probes, axis=1))[len(probes) // 2])
 
     @property
@@ -52,8 +57,8 @@ class Scan:
     @cached_property
     def range_image(self) -> RangeImage | None:
         """The surface on the pixel grid, if the points lie on one and fill enough of it."""
-        grid = find_grid(self.points)
-        image = RangeImage(self.points, *grid) if grid else None
+        grid, lens = find_grid(self.returns), self.lidar.lens if self.lidar else (1.0, 0.0)
+        image = RangeImage(self.returns, self.points, grid, lens) if grid else None
         return image if image and len(image) > len(self.points) / 5 else None
 
     @cached_property

@@ -10,6 +10,7 @@ from proxnav.geometry.pose import Placement, Pose, UncertainPose
 from proxnav.navigation.slam.dynamics import Dynamics, Motion, Thrust
 from proxnav.navigation.slam.gravity_prior import GravityPrior
 from proxnav.navigation.slam.matches import Sighting, Tie, Viewpoint
+from proxnav.navigation.slam.settings import SlamSettings
 from proxnav.navigation.slam.state import MOVING, about_pole, initial_belief, target_inertia
 from proxnav.physics.harmonics import Harmonics, terms
 
@@ -166,3 +167,16 @@ def test_the_mapped_shape_gives_its_gravity_and_its_centre(default_body, belt, l
     assert sigmas[:5].max() < least_known * np.abs(true[:5]).max()
     centre, spread = prior.centre[0], np.sqrt(prior.centre[1].diagonal())
     assert (np.abs(centre - shift) < 3 * spread).all() and spread.max() < 100 * least_known
+
+
+def test_a_stray_return_is_not_taken_for_unseen_ground():
+    random = np.random.default_rng(0)
+    points = random.normal(size=(12_000, 3))
+    points *= 250 / np.linalg.norm(points, axis=1, keepdims=True)
+    belt, settings = points[np.abs(points[:, 2]) < 70], SlamSettings()
+    clean, strayed = (
+        GravityPrior.of_map(own, 1.0, 1000.0, settings)
+        for own in (belt, np.vstack([belt, [[20, 0, 130], [0, -30, -135]]]))
+    )
+    np.testing.assert_allclose(strayed.covariance.diagonal(), clean.covariance.diagonal(), 0.01)
+    assert (np.abs(strayed.mean) < np.sqrt(strayed.covariance.diagonal())).all()

@@ -129,7 +129,9 @@ class SlamEstimator(Estimator):
             if settings.smooths
             else GraphBackEnd(settings.graph_edges == "merged")
         )
-        self._front_end = FrontEnd(settings, self.onboard, self._keyframes, self._back_end, counts)
+        self._front_end = FrontEnd(
+            settings, self.onboard, self._keyframes, self._back_end, counts, moment.ekf.belief.mean
+        )
         self._published_revision = 0
 
     def _advise_fdir(self, attitude: Array) -> None:
@@ -158,7 +160,7 @@ class SlamEstimator(Estimator):
             fusion.suspect_thrusters()
 
     def _take_scan(self, key: Key, cloud: Cloud) -> None:
-        fusion, scan = self._fusion, Scan(cloud.points)
+        fusion, scan = self._fusion, Scan(cloud.points, self._front_end.lidar)
         if not scan.usable:
             self.counts["scan not matched: too few points"] += 1
             return

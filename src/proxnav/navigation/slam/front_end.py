@@ -8,6 +8,7 @@ import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian, Measurement
+from proxnav.filters.state import State
 from proxnav.geometry.pose import Placement, Pose
 from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.messages import NANOSECONDS
@@ -83,10 +84,13 @@ class FrontEnd:
         keyframes: Keyframes,
         back_end: BackEnd,
         counts: Counter[str],
+        start: State,
     ) -> None:
         self._settings, self._noise_scale, self._counts = settings, onboard.noise_scale, counts
         self._keyframes, self._back_end = keyframes, back_end
         self._corner = onboard.sensor("lidar", LidarSettings).pinhole.corner
+        self.lidar = self._calibration(start)
+        """What scans are corrected by. It changes only at a node."""
         self.revision = 0
         """Goes up whenever the back end has moved the keyframes."""
         self._current = self._scans = self._since_node = 0
@@ -249,13 +253,12 @@ class FrontEnd:
         self, belief: Gaussian, frame: Frame, old: int, view: Pose | None = None
     ) -> Tie | None:
         """From a guess of the scan's view; if there is none, from the EKF's."""
-        keyframe, pose = self._keyframes.scan(old), self._back_end.poses[old]
+        keyframe, pose = self._keyframes.scan(old, self.lidar), self._back_end.poses[old]
         if old == self._current and not view:
             pose = belief.mean["anchor"]
         start = keyframe.sensor_from_centre @ pose.inverse() @ (view or frame.expected(belief))
-        lidar = LidarModel(self._corner, np.concatenate([belief.mean[name] for name in LIDAR]))
         centred, fit, problem = align(
-            frame.scan, keyframe, start, frame.thorough or frame.sparse, lidar, near=not view
+            frame.scan, keyframe, start, frame.thorough or frame.sparse, near=not view
         )
         if problem or not fit or not fit.constrained.any():
             frame.problem = problem or "no relief"
@@ -268,7 +271,10 @@ class FrontEnd:
         age_s = (frame.stamp - self._keyframes.stamps[old]) / NANOSECONDS
         times_s = frame.viewpoint.time_s - age_s, frame.viewpoint.time_s
         found = keyframe.sensor_from_centre.inverse() @ centred
-        return Tie.of(found, fit, frame.scan, lidar.values, self._noise_scale, guess, times_s)
+        return Tie.of(found, fit, frame.scan, self.lidar.applied, self._noise_scale, guess, times_s)
+
+    def _calibration(self, state: State) -> LidarModel:
+        return LidarModel(self._corner, np.concatenate([state[name] for name in LIDAR]))
 
     def _add_node(self, ekf: Ekf, frame: Frame, ties: dict[int, Tie], anchor: int) -> Ekf:
         keyframes, current = self._keyframes, self._current
@@ -289,6 +295,7 @@ class FrontEnd:
         state = rejoins, not any(keyframes.pieces), frame.verdict is Verdict.DIVERGED
         ekf = self._back_end.add(ekf, Visit(frame.viewpoint, ties, anchor, loops, *state))
         keyframes.place(self._back_end.poses)
+        self.lidar = self._calibration(ekf.belief.mean)
         self._current, self.revision = anchor, self.revision + 1
         self._failures = self._since_node = 0
         self._distance = frame.distances[anchor] if anchor < len(frame.distances) else 0.0

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from proxnav.arrays import Array
 from proxnav.navigation.slam.settings import SlamSettings
@@ -22,6 +23,13 @@ _SIZE_SIGMA, _FINE_RELIEF = 0.5, 0.04
 """Of the log radius: degree 0, and what lies beyond the series."""
 _CENTRED_SIGMA, _OFFSET_SIGMA = 0.04, 0.2
 """Of its degree 1: about the centre of mass, and about a place that may be anywhere within."""
+_UNDRAWN = 0.7
+"""Necks and overhangs are not drawn, so the draws tie the terms of a degree to each other more
+closely than a body need. Each gets this share of their RMS σ as an error of its own."""
+_FARTHEST = 0.6
+"""Of the starting distance: how far ground that has not been seen may reach."""
+_COMPANY, _LONELY = 3, 4.0
+"""A stray must go this many times as far as most points, to find so many neighbours."""
 _FALLING = 0.3
 """With no map: each degree's coefficients over those of the last, as at three body radii."""
 
@@ -51,15 +59,16 @@ class GravityPrior:
     ) -> "GravityPrior":
         """`origin_sigma_m` is how well the map's origin is known to be the centre of mass."""
         directions, functions, degrees = _sphere()
-        random = np.random.default_rng(0)
+        random, points = np.random.default_rng(0), _without_strays(points)
         lumps = random.standard_normal((_DRAWS, len(degrees))) * (degrees > 0) / (1 + degrees) ** 2
         lumps = lumps @ functions.T
         densities = np.exp(settings.density_sigma_fraction * lumps / lumps.std())
         # A dense core, or a light one, scales every moment alike.
         cores = 1 + settings.density_sigma_fraction / 2 * random.standard_normal((_DRAWS, 1))
+        farthest = np.linalg.norm(points, axis=1).max(initial=_FARTHEST * reference_m)
 
         def bodies(middle: Array, offset_sigma: float) -> tuple[Array, Array, Array]:
-            radii = _drawn_radii(points - middle, offset_sigma, random)
+            radii = _drawn_radii(points - middle, offset_sigma, random).clip(max=farthest)
             masses = densities * radii**3
             masses /= masses.sum(axis=1, keepdims=True)
             return radii, masses, middle + 0.75 * masses * radii @ directions
@@ -74,9 +83,20 @@ class GravityPrior:
             draws[:, degrees == n] = cores * 3 / (n + 3) * moments / (2 * n + 1)
         kept, beyond = draws[:, (degrees >= 2) & (degrees <= top)], degrees > top
         omitted = _pull(np.sqrt(np.mean(draws[:, beyond] ** 2, axis=0)), degrees[beyond])
-        return cls(
-            kept.mean(axis=0), np.cov(kept.T), omitted, (centres.mean(axis=0), np.cov(centres.T))
-        )
+        centre = centres.mean(axis=0), _spread(centres, np.ones(3))
+        return cls(kept.mean(axis=0), _spread(kept, degrees[4 : (top + 1) ** 2]), omitted, centre)
+
+
+def _without_strays(points: Array) -> Array:
+    """One return that is far from the rest would pass for a sure sight of ground not yet seen."""
+    gaps = cKDTree(points).query(points, [_COMPANY + 1])[0][:, 0]
+    return points[gaps <= _LONELY * np.median(gaps)]
+
+
+def _spread(draws: Array, degrees: Array) -> Array:
+    """Their covariance, with what a shape that no draw resembles may add to each degree."""
+    covariance, alike = np.cov(draws.T), degrees[:, None] == degrees
+    return covariance + _UNDRAWN**2 * np.diag(alike @ covariance.diagonal() / alike.sum(axis=1))
 
 
 def _pull(sizes: Array, degrees: np.ndarray) -> float:

@@ -33,8 +33,8 @@ class Keyframes:
         self._centres: list[Array] = []
         self._radii: list[float] = []
         self._views = np.empty((0, 2, 3))
-        self.scan = lru_cache(_KEPT_READY)(lambda index: Scan(self._points[index]))
-        """A keyframe's scan. Only the points are stored: the rest is quick to build again."""
+        self.scan = lru_cache(_KEPT_READY)(lambda index, lidar: Scan(self._points[index], lidar))
+        """A keyframe's scan, under a calibration. Only the returns are stored."""
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -44,7 +44,7 @@ class Keyframes:
         self.neighbours.append(set())
         self.stamps.append(stamp)
         self._probes.append(scan.probes)
-        self._points.append(scan.points)
+        self._points.append(scan.returns)
         self._centres.append(scan.centre)
         self._radii.append(scan.radius)
 

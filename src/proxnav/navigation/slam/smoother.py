@@ -34,11 +34,12 @@ from proxnav.navigation.slam.state import MOVING, about_pole
 
 _LONGEST_SEGMENT = 30
 """In scans. At the start, where little is known, none is over half as long as the flight so far."""
-_GROWTH, _LEAST_GROWTH = 2.0, 1.1
-"""By what factor, at most and at least, the nodes grow in number between linearisations."""
+_GROWTH, _BENT_GROWTH, _LEAST_GROWTH = 2.0, 1.25, 1.1
+"""By what factor the nodes grow in number between linearisations: at most; at least, if the errors
+are large; and at least, after a contradiction."""
 _MOST_PASSES = 6
-_BEND = 0.5
-"""In a match's σ: how much the linearisation may leave out."""
+_BEND = 1.5
+"""In a match's σ: how much the linearisation may leave out. Its two views share most of that."""
 _PROBATION_NODES = 5
 """For so long after a gap has been bridged, a contradiction is still laid to it."""
 _SHAPE_KEYFRAMES = 8
@@ -149,7 +150,9 @@ class OrbitSmoother:
         """Linearise anew if a new node, whose ties have this NIS, calls for it."""
         visit, growth = node.visit, len(self._nodes) / max(self._linearised, 1e-9)
         contradicted = visit.diverged or (dof and not passes(nis, dof)) or self._outlier()
-        wanted = growth >= _LEAST_GROWTH and (contradicted or self._is_bent())
+        wanted = (
+            growth >= _LEAST_GROWTH if contradicted else growth >= _BENT_GROWTH and self._is_bent()
+        )
         if contradicted and self._loosen_gap():
             self._relinearise(from_estimate=False)
         elif wanted or visit.rejoins or growth >= _GROWTH:
