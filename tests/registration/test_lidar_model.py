@@ -88,3 +88,14 @@ def test_the_slopes_of_the_heights_are_those_of_the_correction():
     for term in set(range(SIZE)) - {list(TERMS).index("range_walk")}:
         moved = LidarModel(0.11, 1e-6 * np.eye(SIZE)[term]).corrected(points) - points
         np.testing.assert_allclose(slopes[term], (moved * normals).sum(1) / 1e-6, 1e-4, 1e-4)
+
+
+def test_a_match_moves_with_a_bias_of_one_scan_as_its_last_slope_says():
+    lidar, model = flawed("range_walk", 0)
+    second, first = lidar.scan(SECOND), Scan(lidar.scan(FIRST), model)
+    longer = second * (1 + 0.3 / np.linalg.norm(second, axis=1, keepdims=True))
+    biased = Scan(longer.astype(np.float32), model)
+    true = FIRST.inverse() @ SECOND @ biased.sensor_from_centre
+    found, fit, _ = align(biased, first, true)
+    assert np.linalg.norm(found.minus(true)[:3]) > 0.25
+    assert np.linalg.norm(found.plus(0.3 * fit.calibration_slopes[:, -1]).minus(true)[:3]) < 0.005

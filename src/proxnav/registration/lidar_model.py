@@ -52,13 +52,16 @@ class LidarModel:
         """Where the returns truly lie."""
         return _corrected(points, self.values, self.corner) if self.applied.any() else points
 
-    def with_slopes(self, pairs: Pairs, pivot: Array, other_from_own: Pose) -> Pairs:
-        """With the slope of each height by each value, and by each of the blur's terms."""
+    def with_slopes(
+        self, pairs: Pairs, pivot: Array, other_from_own: Pose, of_source: bool
+    ) -> Pairs:
+        """With the slope of each height by each value, by each of the blur's terms, and last by a
+        range bias of the source alone. The points are the source's, or else the target's."""
         table, turn = pairs.table[:, : pairs.filled], other_from_own.rotation.astype(np.float32)
         arms, normals = table[ARM : ARM + 3], table[OTHER_NORMAL : OTHER_NORMAL + 3].copy()
         own = arms + pivot.astype(np.float32)[:, None]
         other = turn @ arms + other_from_own.apply(pivot).astype(np.float32)[:, None]
-        slopes = np.empty((SIZE + BLUR_TERMS, pairs.filled), np.float32)
+        slopes = np.empty((SIZE + BLUR_TERMS + 1, pairs.filled), np.float32)
         mine, theirs = (
             _heights(own, normals, self.corner),
             _heights(other, turn @ normals, self.corner),
@@ -70,8 +73,9 @@ class LidarModel:
             theirs[0],
             table[VARIANCE].copy(),
             math.sqrt(some[len(some) // 2]),
-            slopes[SIZE:],
+            slopes[SIZE:-1],
         )
+        slopes[-1] = mine[_BIAS] if of_source else -theirs[_BIAS]
         return pairs._replace(slopes=slopes)
 
 

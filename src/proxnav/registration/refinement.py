@@ -149,8 +149,8 @@ def _linearise(
     if min(there.filled, back.filled) < _FEWEST_PAIRS:
         return None
     if (lidar := scan.lidar) and with_slopes:
-        there = lidar.with_slopes(there, scan.centre, target_from_source)
-        back = lidar.with_slopes(back, centred.translation, target_from_source.inverse())
+        there = lidar.with_slopes(there, scan.centre, target_from_source, True)
+        back = lidar.with_slopes(back, centred.translation, target_from_source.inverse(), False)
     tolerance = _TOLERANCE * scan.spacing
     forward = sum_pairs(there, there.patches[0], source.patch_count, slack, tolerance)
     reverse = sum_pairs(back, back.patches[1], source.patch_count, slack, tolerance)

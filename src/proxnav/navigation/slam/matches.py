@@ -22,8 +22,8 @@ from proxnav.registration.scan import Scan
 
 _FIRM_RELIEF = 0.3
 """With less along some motion, a match can settle far from the truth and fit as well."""
-_SLIDES = 100.0
-"""See `sliding_covariance`: a hundred matches together then say next to nothing of the slide."""
+_SLIDES = 10.0
+"""See `sliding_covariance`: about so many matches to one keyframe share a slide."""
 
 
 class Viewpoint(NamedTuple):
@@ -90,14 +90,12 @@ class Tie:
         sliding = (free @ guess @ free.T).diagonal() @ np.repeat([1.0, scan.radius**2], 3)
         scale = noise_scale * math.sqrt(1 + sliding / scan.spacing**2)
         whiten = whitener(fit.scatter) @ coordinates[fixed] / scale
-        by_calibration, ray = fit.calibration_slopes, scan.centre / math.hypot(*scan.centre)
-        by_drift = by_calibration[:, 0] * times_s[0] + np.append(ray, np.zeros(3)) * (
-            times_s[1] - times_s[0]
-        )
+        slopes = fit.calibration_slopes
+        slopes[:, -1] = slopes[:, 0] * times_s[0] + slopes[:, -1] * (times_s[1] - times_s[0])
         return cls(
             UncertainPose(pose, scale**2 * fit.covariance(scan.radius)),
             whiten,
-            np.column_stack([by_calibration, by_drift]),
+            slopes,
             np.append(assumed, np.zeros(BLUR_TERMS + 1)),
             fit.overlap,
             fit.residual / scan.spacing,
