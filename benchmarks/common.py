@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from pages import markdown
+
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_variable] = "1"
 
@@ -36,5 +38,5 @@ def taking_turns(rivals: dict[str, Callable[[], object]], turns: int) -> dict[st
 
 def print_table(header: list[str], rows: list[list[object]]) -> None:
     """In Markdown, as the docs hold it."""
-    for row in [header, ["---"] * len(header), *rows]:
-        print("| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in row) + " |")
+    cells = ([f"{c:.3g}" if isinstance(c, float) else str(c) for c in row] for row in rows)
+    print(markdown([header, *cells]), end="")

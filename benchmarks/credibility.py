@@ -8,13 +8,13 @@ import math
 from pathlib import Path
 from typing import Any
 
+from pages import Section
 from scipy.stats import chi2
 
 import proxnav
 from proxnav.cli.display import progress_bar
 
 ROOT = Path(__file__).resolve().parents[1]
-BEGIN, END = "<!-- credibility: begin -->", "<!-- credibility: end -->"
 FIRST_SEED, FIDELITIES = 101, ("ideal", "realistic")
 HEADER = [
     "Scenario",
@@ -84,19 +84,6 @@ def measured(name: str, fidelity: str, runs: int, **options: Any) -> list[str]:
     return row(name, fidelity, table)
 
 
-def rewrite(page: Path, fresh: list[str]) -> None:
-    """Put one row in the page's table, and keep the others."""
-    head, _, rest = page.read_text(encoding="utf-8").partition(BEGIN)
-    table, end, tail = rest.partition(END)
-    if not end:
-        raise SystemExit(f"{page} has lost its markers, {BEGIN} and {END}.")
-    old = [line.strip("| ").split(" | ") for line in table.strip().splitlines()[2:]]
-    rows = {(cells[0], cells[1]): cells for cells in [*old, fresh]}
-    lines = [HEADER, ["---"] * len(HEADER), *(rows[key] for key in sorted(rows))]
-    table = "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
-    page.write_text(f"{head}{BEGIN}\n\n{table}\n{END}{tail}", encoding="utf-8")
-
-
 def main() -> None:
     parser, names = argparse.ArgumentParser(description=__doc__), list(proxnav.list_scenarios())
     parser.add_argument("names", nargs="*", help="default: every built-in scenario")
@@ -108,10 +95,11 @@ def main() -> None:
     chosen, fidelity = options.pop("names") or names, options.pop("fidelity")
     if unknown := [name for name in chosen if name not in names]:
         parser.error(f"no scenario '{unknown[0]}'. Choose from: {', '.join(names)}.")
+    section = Section(ROOT / "docs" / "fidelity.md", "credibility")
     for name in chosen:
         for own in [fidelity] if fidelity else FIDELITIES:
             try:
-                rewrite(ROOT / "docs" / "fidelity.md", measured(name, own, **options))
+                section.update([[HEADER, measured(name, own, **options)]], [2])
             except proxnav.InputError as error:
                 parser.exit(2, f"{name}: {error}\n")
 

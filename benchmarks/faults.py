@@ -5,7 +5,6 @@ Each run's outcome is kept in runs/faults.jsonl, so that a second call resumes.
 
 import argparse
 import itertools
-import json
 import statistics
 import time
 import warnings
@@ -16,6 +15,7 @@ from typing import Any
 
 import common  # noqa: F401  It holds every library to one thread.
 import numpy as np
+from pages import Outcomes, Rows, Section
 from scipy.sparse.csgraph import connected_components
 
 import proxnav
@@ -27,12 +27,10 @@ from proxnav.runtime.run_folder import Recording
 from proxnav.runtime.running import record_run
 
 ROOT = Path(__file__).resolve().parents[1]
-BEGIN, END = "<!-- faults: begin -->", "<!-- faults: end -->"
 KINDS = "blackout", "frozen", "biased", "outliers", "late", "repeated"
 NONE, WHOLE, HOUR = "none", "whole", "lidar blackout of an hour"
 
 Values = dict[str, Any]
-Rows = list[list[str]]
 
 
 @dataclass(frozen=True)
@@ -218,6 +216,8 @@ def fault_tables(outcomes: list[Values]) -> list[Rows]:
     totals = [["Estimator", "Seeds", "Runs", "Crash or NaN", "Runs with an unflagged error"]]
     for name, subject in SUBJECTS.items():
         mine = [run for run in outcomes if run["subject"] == name and run["case"] != WHOLE]
+        if not mine:
+            continue
         cells = {c: cell([run for run in mine if run["case"] == c]) for c, _ in subject.cases()}
         for sensor in subject.sensors:
             own = (cells[f"{sensor} {kind}"].removeprefix(f"{sensor} ") for kind in KINDS)
@@ -251,13 +251,6 @@ def whole_table(outcomes: list[Values]) -> Rows:
     return rows
 
 
-def tables(outcomes: list[Values]) -> str:
-    return "\n".join(
-        "".join(f"| {' | '.join(row)} |\n" for row in [rows[0], ["---"] * len(rows[0]), *rows[1:]])
-        for rows in (*fault_tables(outcomes), blackout_table(outcomes), whole_table(outcomes))
-    )
-
-
 def main() -> None:
     names = list(SUBJECTS | WHOLE_SEEDS)
     parser = argparse.ArgumentParser(description=__doc__)
@@ -270,26 +263,17 @@ def main() -> None:
         parser.error(f"no estimator '{unknown[0]}'. Choose from: {', '.join(names)}.")
     warnings.simplefilter("ignore", InputWarning)
 
-    options.store.parent.mkdir(parents=True, exist_ok=True)
-    options.store.touch()
-    outcomes = [json.loads(line) for line in options.store.read_text().splitlines()]
+    outcomes = Outcomes(options.store)
     done = {(run["subject"], run["case"], run["seed"]) for run in outcomes}
     for seed, name in itertools.product(range(options.seeds), options.names or names):
         for case, scenario, overrides in runs_of(name, seed):
             if (name, case, seed) not in done:
                 run = {"subject": name, "case": case, "seed": seed}
-                outcomes.append(run | fly(scenario, overrides, seed))
-                with options.store.open("a") as store:
-                    print(json.dumps(outcomes[-1]), file=store)
+                outcomes.keep(run | fly(scenario, overrides, seed))
         print(f"seed {seed}: {name}, after {time.process_time():.0f} s", flush=True)
 
-    if absent := SUBJECTS.keys() - {run["subject"] for run in outcomes if run["case"] != WHOLE}:
-        parser.exit(0, f"The page is left as it is until {', '.join(sorted(absent))} are flown.\n")
-    head, _, rest = options.page.read_text(encoding="utf-8").partition(BEGIN)
-    _, end, tail = rest.partition(END)
-    if not end:
-        parser.error(f"{options.page} has lost its markers, {BEGIN} and {END}.")
-    options.page.write_text(f"{head}{BEGIN}\n\n{tables(outcomes)}\n{END}{tail}", encoding="utf-8")
+    tables = *fault_tables(outcomes), blackout_table(outcomes), whole_table(outcomes)
+    Section(options.page, "faults").update(tables, [1, 2, 2, 1, 1])
 
 
 if __name__ == "__main__":

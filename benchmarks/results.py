@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from campaigns import CAMPAIGNS
+from pages import Section
 
 import proxnav
 from proxnav.cli.display import progress_bar
 
 ROOT = Path(__file__).resolve().parents[1]
-BEGIN, END = "<!-- results: begin -->", "<!-- results: end -->"
 UNMEASURED = "0", "not yet measured"
 
 Cells = dict[str, tuple[str, str]]
@@ -48,20 +48,15 @@ def cells_of(name: str, summary: Mapping[str, Any]) -> Cells:
 
 def rewrite(page: Path, fresh: Mapping[str, Cells]) -> None:
     """Put the cells of these campaigns in the page's table, and keep the others'."""
-    head, _, rest = page.read_text(encoding="utf-8").partition(BEGIN)
-    table, end, tail = rest.partition(END)
-    if not end:
-        raise SystemExit(f"{page} has lost its markers, {BEGIN} and {END}.")
-    old = [line.strip("| ").split(" | ") for line in table.strip().splitlines()]
-    kept = {(cells[0], cells[2]): (cells[1], cells[3]) for cells in old if len(cells) > 3}
-    lines = [["Campaign", "Seeds", "Figure", "proxnav", "Paper"], ["---"] * 5]
+    section = Section(page, "results")
+    kept = {(c[0], c[2]): (c[1], c[3]) for table in section.read() for c in table}
+    lines = [["Campaign", "Seeds", "Figure", "proxnav", "Paper"]]
     for name, campaign in CAMPAIGNS.items():
         for row in campaign.rows:
             key = (f"`{name}`", row.what)
             seeds, ours = fresh[name][row.what] if name in fresh else kept.get(key, UNMEASURED)
             lines.append([key[0], seeds, row.what, ours, row.paper])
-    table = "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
-    page.write_text(f"{head}{BEGIN}\n\n{table}\n{END}{tail}", encoding="utf-8")
+    section.write([lines])
 
 
 def main() -> None:

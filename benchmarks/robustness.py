@@ -4,7 +4,6 @@ Each run's outcome is kept in runs/robustness.jsonl, so that a second call resum
 """
 
 import argparse
-import json
 import math
 import warnings
 from collections.abc import Callable
@@ -18,6 +17,7 @@ import common
 import numpy as np
 from campaigns.asteroid import BENNU, EROS
 from credibility import FIRST_SEED, number, verdict
+from pages import Outcomes, Rows, Section, markdown
 
 import proxnav
 from proxnav.arrays import Array
@@ -27,7 +27,6 @@ from proxnav.geometry.pose import Pose
 from proxnav.simulation.sensors.lidar import Lidar
 
 ROOT = Path(__file__).resolve().parents[1]
-BEGIN, END = "<!-- robustness: begin -->", "<!-- robustness: end -->"
 ELLIPSOID = ROOT / "runs" / "ellipsoid.ply"
 
 Values = dict[str, Any]
@@ -220,16 +219,11 @@ def row(name: str, runs: list[Values]) -> list[str]:
     ]
 
 
-def table(outcomes: list[Values]) -> str:
+def table(outcomes: list[Values]) -> Rows:
     header = ["Case", "Seeds", "Second half, m", "At the end, m", "On the map, m", "NEES, for 6"]
     header += ["Calibration in 3σ", "Runs with an alarm", "Unflagged steps"]
     each = {name: [run for run in outcomes if run["case"] == name] for name in CASES}
-    rows = [
-        header,
-        ["---"] * len(header),
-        *(row(name, runs) for name, runs in each.items() if runs),
-    ]
-    return "".join(f"| {' | '.join(cells)} |\n" for cells in rows)
+    return [header, *(row(name, runs) for name, runs in each.items() if runs)]
 
 
 def main() -> None:
@@ -241,11 +235,9 @@ def main() -> None:
     parser.add_argument("--store", type=Path, default=ROOT / "runs" / "robustness.jsonl")
     parser.add_argument("--page", type=Path, default=ROOT / "docs" / "estimator.md")
     options = parser.parse_args()
-    for folder in (options.store.parent, ELLIPSOID.parent):
-        folder.mkdir(parents=True, exist_ok=True)
+    ELLIPSOID.parent.mkdir(exist_ok=True)
     write_ellipsoid()
-    options.store.touch()
-    outcomes = [json.loads(line) for line in options.store.read_text().splitlines()]
+    outcomes = Outcomes(options.store)
     done = {(run["case"], run["seed"]) for run in outcomes}
     wanted = [
         (name, options.first_seed + count)
@@ -255,16 +247,9 @@ def main() -> None:
     ]
     with ProcessPoolExecutor(options.workers) as pool:
         for future in [pool.submit(fly, *run) for run in wanted if run not in done]:
-            outcomes.append(future.result())
-            with options.store.open("a") as store:
-                print(json.dumps(outcomes[-1]), file=store)
-
-    print(table(outcomes))
-    head, _, rest = options.page.read_text(encoding="utf-8").partition(BEGIN)
-    _, end, tail = rest.partition(END)
-    if not end:
-        parser.error(f"{options.page} has lost its markers, {BEGIN} and {END}.")
-    options.page.write_text(f"{head}{BEGIN}\n\n{table(outcomes)}\n{END}{tail}", encoding="utf-8")
+            outcomes.keep(future.result())
+    print(markdown(table(outcomes)))
+    Section(options.page, "robustness").update([table(outcomes)], [1])
 
 
 if __name__ == "__main__":
