@@ -10,7 +10,7 @@ from proxnav.component import Inbox, Outbox
 from proxnav.control.attitude import AttitudeControllerSettings
 from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS, Odometry, Table, Vector, topics
-from proxnav.onboard.model import OnboardModel
+from proxnav.onboard.model import OnboardModel, hold_s
 from proxnav.onboard.node import FlightNode
 from proxnav.settings import Period, Positive
 
@@ -38,7 +38,7 @@ class SlewController(FlightNode):
     outputs = (topics.TORQUE, topics.SUBSTEP)
 
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
-        self._step, self._hold_s = onboard.step, min(settings.substep_s, onboard.step_s)
+        self._step, self._hold_s = onboard.step, hold_s(onboard.step_s, settings)
         self._inertia, self._limit = onboard.prior["inertia"], onboard.actuators.max_torque_n_m
         self._law = settings.law(self._inertia, self._limit, self._hold_s)
         self._deadband, self._awake = math.radians(settings.deadband_deg), 0

@@ -89,6 +89,11 @@ class OnboardModel:
         return datasheet
 
 
+def hold_s(step_s: float, attitude_controller: object) -> float:
+    """How long a torque is held under a controller with these settings: a step, or a sub-step."""
+    return min(step_s, getattr(attitude_controller, "substep_s", step_s))
+
+
 def required(value: T | None, what: str) -> T:
     """A field of the onboard model that the node cannot do without."""
     if value is None:

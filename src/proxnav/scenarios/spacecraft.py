@@ -16,7 +16,7 @@ from proxnav.geometry.pose import Pose
 from proxnav.hardware.sensor import SensorSettings
 from proxnav.hardware.spacecraft import ActuatorSettings, BusSettings
 from proxnav.messages import nanoseconds, topics
-from proxnav.onboard.model import OnboardModel
+from proxnav.onboard.model import OnboardModel, hold_s
 from proxnav.onboard.prior import Prior
 from proxnav.scenarios.base import MOST_TICKS, Scenario
 from proxnav.scenarios.parts import FLIGHT, SENSORS, block_of, class_of
@@ -246,11 +246,10 @@ class SpacecraftScenario(Scenario):
         def build() -> Truth:
             world, random = self.world(), self.random("truth")
             craft = Spacecraft(self.spacecraft, self.start(), self.flaws("spacecraft"))
-            controller = getattr(self, "attitude_controller", None)
-            hold_s = min(self.step_s, getattr(controller, "substep_s", math.inf))
+            held_s = hold_s(self.step_s, getattr(self, "attitude_controller", None))
             # Commands come at sub-steps too, and their noise must not move the disturbances.
-            noise = random if hold_s == self.step_s else self.random("actuators")
-            actuators = Actuators(self.actuator_datasheet, hold_s, self.flaws("actuators"), noise)
+            noise = random if held_s == self.step_s else self.random("actuators")
+            actuators = Actuators(self.actuator_datasheet, held_s, self.flaws("actuators"), noise)
             pointing = None if self.is_controlled else self.pointing()
             return kind(world, craft, actuators, pointing, self.period(), random)
 

@@ -12,7 +12,6 @@ from proxnav.component import Inbox
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.messages import Transform, Transforms, topics
-from proxnav.runtime.in_process import Stack, ticks
 
 COARSE = {"step_s": 240, "duration_s": 9600, "sensors.lidar.pixels": [64, 64]}
 SENSED = (topics.IMU, topics.STAR_TRACKER, topics.LIDAR, topics.TORQUE)
@@ -27,21 +26,9 @@ def worst(result, name="position_m"):
 
 
 @pytest.fixture(scope="module")
-def flight():
+def flight(record):
     """What the estimator was sent at each step, and truth."""
-    scenario, steps, truth = proxnav.load_scenario("asteroid_survey", COARSE), [], []
-
-    def listen(topic, message):
-        if topic in SENSED:
-            steps[-1].append((topic, message))
-        elif topic == topics.TRUTH:
-            truth.append(message)
-
-    stack = Stack(scenario.nodes(), listen)
-    for stamp in ticks(scenario.nodes(), scenario.duration):
-        steps.append([])
-        stack.tick(stamp)
-    return steps, Track.of(truth)
+    return record(COARSE, SENSED)[1:]
 
 
 def feed(steps, **overrides):
@@ -91,12 +78,13 @@ def test_the_graph_stops_growing_once_ground_is_revisited(tmp_path, back_end):
     if back_end == "smoother":  # Its path is the orbit's, which a scan's noise does not move.
         errors = np.loadtxt(tmp_path / "smoothed.tum")[:, 1:4] - twice.truth.position
         assert np.sqrt(np.mean(errors**2) * 3) < twice.metrics["errors"]["position_m"]["rms"]
-        return
-    # At a keyframe's own stamp, the smoothed path is that keyframe's final pose.
+    # At a keyframe's own stamp, the smoothed path is its pose, less that scan's own noise.
     keyframes = np.loadtxt(tmp_path / "log" / "nav.keyframes.csv", delimiter=",", skiprows=1)
     smoothed = np.loadtxt(tmp_path / "smoothed.tum")[(keyframes[:, 1] // 240).astype(int), 1:4]
     turned = [twice.scenario.target.spin.at(row[1]) @ row[3:6] for row in keyframes]
-    np.testing.assert_allclose(smoothed, turned, rtol=0, atol=1e-3)
+    np.testing.assert_allclose(
+        smoothed, turned, rtol=0, atol=1e-3 if back_end == "pose_graph" else 0.1
+    )
 
 
 def test_without_scan_feedback_the_velocity_drifts():

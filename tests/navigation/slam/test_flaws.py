@@ -33,25 +33,9 @@ def fly(overrides, seed=2, scenario="asteroid_survey", **options):
     return proxnav.run(scenario, overrides=overrides, seed=seed, **options).metrics
 
 
-def record(overrides):
-    scenario, steps, truth = proxnav.load_scenario("asteroid_survey", overrides), [], []
-
-    def listen(topic, message):
-        if topic in SENSED:
-            steps[-1].append((topic, message))
-        elif topic == topics.TRUTH:
-            truth.append(message)
-
-    stack = Stack(scenario.nodes(), listen)
-    for stamp in ticks(scenario.nodes(), scenario.duration):
-        steps.append([])
-        stack.tick(stamp)
-    return scenario, steps, Track.of(truth)
-
-
 @pytest.fixture(scope="module")
-def flight():
-    return record(COARSE | {"duration_s": 48_000, "sensors.imu.gyro_sigma_deg_s": 0.001})
+def flight(record):
+    return record(COARSE | {"duration_s": 48_000, "sensors.imu.gyro_sigma_deg_s": 0.001}, SENSED)
 
 
 def feed(flight, change, most=None):
@@ -190,12 +174,12 @@ def test_a_range_bias_that_creeps_raises_an_alarm_and_is_followed(flight):
             return message
         ranges = np.linalg.norm(message.points, axis=1, keepdims=True)
         return replace(
-            message, points=(message.points * (1 + 0.01 * k / ranges)).astype(np.float32)
+            message, points=(message.points * (1 + 0.0033 * k / ranges)).astype(np.float32)
         )
 
     score, counts, alarms = feed(flight, change)
     assert alarms[-1] == 160 and counts["beyond its σ: range_drift"]
-    assert score.errors["position_m"].size[-1] < 1  # The bias has reached 1.6 m.
+    assert score.errors["position_m"].size[-1] < 0.25  # The bias has reached 0.53 m.
     assert not feed(flight, lambda k, topic, message: message)[2]
 
 

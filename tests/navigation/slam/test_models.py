@@ -5,11 +5,12 @@ import pytest
 from scipy.integrate import quad_vec, solve_ivp
 
 import proxnav
+from proxnav.filters.ekf import Gaussian
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Placement, Pose, UncertainPose
 from proxnav.navigation.slam.dynamics import Dynamics, Motion, Thrust
 from proxnav.navigation.slam.gravity_prior import GravityPrior
-from proxnav.navigation.slam.matches import Sighting, Tie, Viewpoint
+from proxnav.navigation.slam.matches import Sighting, Tie, Viewpoint, view_in
 from proxnav.navigation.slam.settings import SlamSettings
 from proxnav.navigation.slam.state import MOVING, about_pole, initial_belief, target_inertia
 from proxnav.physics.harmonics import Harmonics, terms
@@ -65,10 +66,10 @@ def test_the_transition_jacobian_matches_finite_differences(model):
     expected = differences(offset, state, steps)
     for name, rows in state.at.items():
         for other, columns in state.at.items() if rows.stop <= MOVING else ():
-            if name == "gravity_error" != other:  # How fast it fades is taken as given.
-                continue
             block = expected[rows, columns]
             tolerance = 0.03 * np.abs(block).max() + 1e-6 * steps[rows].max()
+            if name == "gravity_error" != other:  # How fast it fades is taken as given.
+                tolerance = 0.03 * steps[rows].max()
             found = (jacobian @ steps)[rows, columns]
             np.testing.assert_allclose(
                 found, block, rtol=0, atol=tolerance, err_msg=f"{name} by {other}"
@@ -86,7 +87,17 @@ def test_a_sightings_jacobian_matches_finite_differences(model):
     tie = Tie(UncertainPose(measured), random.normal(size=(4, 6)), slopes, np.zeros(23), 1, 0, True)
     sighting = Sighting(tie, viewpoint)
     expected = -differences(lambda s: sighting(s).innovation, state, steps)
-    np.testing.assert_allclose(sighting(state).jacobian @ steps, expected, rtol=1e-4, atol=1e-8)
+    np.testing.assert_allclose(sighting(state).jacobian @ steps, expected, rtol=1e-5, atol=1e-9)
+
+
+def test_the_covariance_of_a_view_in_the_anchor_matches_finite_differences(model):
+    _, state, steps, _ = model
+    viewpoint = Viewpoint(Pose(TURNED, np.array([1.0, 2, 0])), np.array([800.0, 3, -5]), 5000.0)
+    found = view_in(Gaussian(state, steps @ steps), viewpoint)
+    slopes = differences(
+        lambda s: view_in(Gaussian(s, steps), viewpoint).mean.minus(found.mean), state, steps
+    )
+    np.testing.assert_allclose(found.covariance, slopes @ slopes.T, rtol=1e-5, atol=1e-12)
 
 
 def coefficients(mesh, reference_m, degree):

@@ -17,7 +17,7 @@ from proxnav.geometry import so3
 from proxnav.hardware.attitude_sensors import ImuSettings
 from proxnav.messages import NANOSECONDS
 from proxnav.navigation.fdir.agreement import agrees
-from proxnav.onboard.model import OnboardModel
+from proxnav.onboard.model import OnboardModel, hold_s
 from proxnav.physics.rigid_body import RigidBody, Torques, gravity_gradient
 
 UNKNOWN_VARIANCE = math.pi**2 / 3
@@ -29,7 +29,7 @@ _UNKNOWN_RATE_RAD_S = 0.003
 _RATE_CHANGE, _STAR_SIGMAS = 0.5, 3.0
 """With no model of torque: the share by which the rate may change in a step, and the least by
 which that may move the attitude, in star tracker σ."""
-_LASTING, _SUSPECT_SHARE = 5.0, 0.5
+_LASTING, SUSPECT_SHARE = 5.0, 0.5
 """White noise of the first times an error in the torque's effect does as much in 25 steps as that
 error does by lasting. The second is the shortfall allowed for once the thrusters are suspected."""
 _CURVATURE = 3e-5
@@ -72,8 +72,10 @@ class Mekf:
     def __init__(self, onboard: OnboardModel, first: int) -> None:
         self._onboard, self._first = onboard, first
         controller = onboard.nodes.get("attitude_controller")
-        self.is_controlled = controller is not None
-        self._hold_s = min(onboard.step_s, getattr(controller, "substep_s", math.inf))
+        self.is_controlled, self._hold_s = (
+            controller is not None,
+            hold_s(onboard.step_s, controller),
+        )
         self._body = RigidBody(onboard.prior["inertia"] if self.is_controlled else np.ones(3))
         imu = onboard.sensors.get("imu")
         self._imu = imu if isinstance(imu, ImuSettings) else ImuSettings()
@@ -105,7 +107,7 @@ class Mekf:
 
     def suspect_torque(self) -> None:
         """From now on, a command says little of the torque's size."""
-        self._fraction = max(self._fraction, _LASTING * _SUSPECT_SHARE)
+        self._fraction = max(self._fraction, _LASTING * SUSPECT_SHARE)
 
     def command(self, state: AttitudeState, stamp: int, torque: Array) -> AttitudeState:
         limit = self._onboard.actuators.max_torque_n_m
@@ -145,7 +147,7 @@ class Mekf:
         if state.torque is None:
             return False
         turn = np.linalg.solve(self._body.inertia, state.torque) * held_s**2 / 2
-        noise = star.noise + _SUSPECT_SHARE**2 * np.outer(turn, turn)
+        noise = star.noise + SUSPECT_SHARE**2 * np.outer(turn, turn)
         return float(star.innovation @ turn) < 0 and agrees(
             state.belief.nis(replace(star, noise=noise)), 3
         )

@@ -127,7 +127,7 @@ class FrontEnd:
         self._last_roughness = max(tie.roughness, _SMOOTH)
         sighting = Sighting(tie, frame.viewpoint)
         if self._settings.smooths and tie.whole:  # The anchor holds the keyframe's noise already.
-            shared = tie.overlap / 2 * np.eye(6)
+            shared = tie.scan_share * np.eye(6)
             measurement = replace(measurement, noise=measurement.noise - shared)
         held = () if self._settings.scan_feedback else _HELD_WITHOUT_FEEDBACK
         # With the spin far off, one linearisation takes its own error for knowledge of the pole.

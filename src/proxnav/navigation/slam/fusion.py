@@ -12,7 +12,13 @@ from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.hardware.attitude_sensors import ImuSettings
 from proxnav.messages import NANOSECONDS, Attitude, Imu, Vector
-from proxnav.navigation.attitude.mekf import OUTAGE, AttitudeState, Mekf, attitude_measurement
+from proxnav.navigation.attitude.mekf import (
+    OUTAGE,
+    SUSPECT_SHARE,
+    AttitudeState,
+    Mekf,
+    attitude_measurement,
+)
 from proxnav.navigation.fdir.gating import Gate, Verdict, passes
 from proxnav.navigation.slam.dynamics import Dynamics, Motion, Thrust
 from proxnav.navigation.slam.ekf import Ekf
@@ -26,7 +32,6 @@ _STRAY_FORCE_M_S2 = 1e-6
 _LEAST_NOISE_M_S2 = 1e-10
 _UNRULY_MESSAGES = 20
 """For so long after a force that nothing commanded, the accelerometer alone is believed."""
-_SUSPECT_FRACTION = 0.5
 _SURER = 100.0
 _NONE = np.zeros(3)
 
@@ -92,7 +97,7 @@ class Fusion:
 
     def suspect_thrusters(self) -> None:
         """From now on, a command says little of the size of a force or a torque."""
-        self._fraction = max(self._fraction, _SUSPECT_FRACTION)
+        self._fraction = max(self._fraction, SUSPECT_SHARE)
         self.mekf.suspect_torque()
 
     def propagate(self, moment: Moment, stamp: int) -> Moment:

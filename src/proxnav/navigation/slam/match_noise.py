@@ -33,15 +33,14 @@ class MatchNoise:
         ]
         for old in bare:
             tie = visit.ties[old]
-            self._keyframes[old] += tie.overlap / 2 * tie.measured.inverse().covariance
+            self._keyframes[old] += tie.scan_share * tie.measured.inverse().covariance
         return bool(bare)
 
     def add(self, visit: Visit) -> ScanNoise:
-        """Half of a match's variance is each scan's, and a whole scan has less than its overlap."""
         view: Array = np.zeros((6, 6))
         if whole := [tie for tie in visit.ties.values() if tie.whole]:
             best = max(whole, key=lambda tie: tie.overlap)
-            view = best.overlap / 2 * best.measured.covariance
+            view = best.scan_share * best.measured.covariance
         if visit.anchor == len(self._keyframes):
             self._keyframes.append(view)
         pairs = {old: frozenset((old, visit.anchor)) for old in visit.ties}

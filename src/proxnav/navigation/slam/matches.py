@@ -107,6 +107,11 @@ class Tie:
         """Whether it constrains every direction."""
         return len(self.whiten) == 6
 
+    @property
+    def scan_share(self) -> float:
+        """Of its variance, what the noise of one whole scan gives: half, less for more points."""
+        return self.overlap / 2
+
     def linearised(self, state: State, keyframe: Placement, view: Placement) -> tuple[Array, ...]:
         """In its own σ: the innovation, and its slopes by `shared_columns` and by the two views."""
         expected = keyframe.inverse() @ view

@@ -47,7 +47,7 @@ _CONSTANT = (
     "alignment_drift",
     *_INSTRUMENTS,
 )
-_BLUR_SIGMA = 0.03
+_BLUR_SIGMA = 0.1
 """Of the ground's roughness. A larger shift would show in a match's residuals."""
 _WARPS = {
     "lidar.ray_warp": ("lidar.focal_length", "lidar.distortion"),
