@@ -154,18 +154,20 @@ def test_the_map_is_found_again_from_far_beyond_the_covariance(flight, push):
     assert errors[124] > 3e6 * push and errors[-10:].max() < 2 and counts["relocalised"] == 1
 
 
-def test_a_back_end_that_breaks_down_starts_a_new_map_and_says_so(flight, monkeypatch):
+@pytest.mark.parametrize("breakdowns", [{4}, {4, 5}])
+def test_a_back_end_that_breaks_down_starts_a_new_map_and_says_so(flight, monkeypatch, breakdowns):
+    """The second time, the filter's position is given up too, and the orbit must find it again."""
     calls, relinearise = count(), OrbitSmoother._relinearise
 
     def breaking(smoother, *more, **named):
-        if next(calls) == 4:
+        if next(calls) in breakdowns:
             raise np.linalg.LinAlgError
         relinearise(smoother, *more, **named)
 
     monkeypatch.setattr(OrbitSmoother, "_relinearise", breaking)
-    score, counts, alarms = feed(flight, lambda k, topic, message: message, 80)
-    assert alarms and counts["the back end diverged: the map begins anew"] == 1
-    assert score.errors["position_m"].size[-1] < 10 and score.nees.value[-1] < 25
+    score, counts, alarms = feed(flight, lambda k, topic, message: message, 80 * len(breakdowns))
+    assert alarms and counts["the back end diverged: the map begins anew"] == len(breakdowns)
+    assert score.errors["position_m"].size[-1] < 2 and score.nees.value[-1] < 25
 
 
 def test_a_range_bias_that_creeps_raises_an_alarm_and_is_followed(flight):

@@ -77,11 +77,11 @@ class Ekf:
         """From what the back end has found, with an empty log."""
         return self._with(reference, error.copy(), covariance, None)
 
-    def lost(self) -> "Ekf":
-        """At its estimate, but with little idea of where it is, and with an empty log."""
+    def detached(self, lost: bool) -> "Ekf":
+        """At its estimate, with an empty log; and if `lost`, with little idea of where it is."""
         mean, square = self.belief.mean, self.dynamics.reference_m**2
         orbital = abs(mean["gm"][0]) / self.dynamics.reference_m
-        vague = self.belief.inflated(position=square / 4, velocity=orbital)
+        vague = self.belief.inflated(position=lost * square / 4, velocity=lost * orbital)
         return self.restarted(mean, np.zeros(mean.size), vague.covariance)
 
     def propagate(self, motion: Motion) -> "Ekf":

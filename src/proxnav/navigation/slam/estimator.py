@@ -12,6 +12,7 @@ from proxnav.filters.ekf import Gaussian
 from proxnav.hardware.attitude_sensors import StarTrackerSettings
 from proxnav.messages import NANOSECONDS, Attitude, Cloud, Imu, Message, Vector, topics
 from proxnav.navigation.estimator import Estimator
+from proxnav.navigation.fdir.gating import Verdict
 from proxnav.navigation.fdir.thrust import ThrustCheck
 from proxnav.navigation.inertia import inertia_table
 from proxnav.navigation.slam import reports
@@ -176,8 +177,11 @@ class SlamEstimator(Estimator):
             try:
                 return replace(moment, ekf=self._front_end.map(ekf, frame), star=None)
             except (RunError, np.linalg.LinAlgError):
+                # The first time, a filter that has just foreseen a match need not be at fault.
+                is_sound = frame.verdict is Verdict.ACCEPT and not self.counts[_DIVERGED]
                 self.counts[_DIVERGED] += 1
-                self._begin_map(moment := replace(moment, ekf=moment.ekf.lost(), star=None))
+                ekf = moment.ekf.detached(lost=not is_sound)
+                self._begin_map(moment := replace(moment, ekf=ekf, star=None))
                 return moment
 
         self._timeline.insert(key, update, final=True)

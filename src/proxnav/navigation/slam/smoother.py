@@ -301,6 +301,7 @@ class OrbitSmoother:
         mean, covariance = prior.mean, prior.covariance.copy()
         if gravity:
             rows, self._dynamics.omitted = mean.at["harmonics"], gravity.omitted
+            covariance[rows] = covariance[:, rows] = 0.0  # A map begun anew inherits correlations.
             mean, covariance[rows, rows] = mean.replace(harmonics=gravity.mean), gravity.covariance
         return Gaussian(mean, covariance + np.diag(self._widened))
 
