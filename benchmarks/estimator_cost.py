@@ -8,6 +8,8 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from itertools import product
+from pathlib import Path
 
 import common
 
@@ -15,6 +17,7 @@ import proxnav
 from proxnav.component import Node
 from proxnav.runtime.in_process import Stack, ticks
 
+RELEASED = "fb69a8f"
 RECORDING = common.SHARED / "data" / "recordings" / "itokawa_orbit"
 spent: Counter[str] = Counter()
 """CPU seconds by node."""
@@ -51,12 +54,12 @@ def beside_peer() -> None:
 
 
 def growth() -> None:
-    """One flight of 360 hours, against its own first 36.
+    """One realistic flight of 360 hours, against its own first 36.
 
-    Steps of three minutes give the graph, which is what could grow, a larger share of the cost.
+    Steps of three minutes give the smoother, which is what could grow, a larger share of the cost.
     The LIDAR's cost is constant by construction, so its ratio shows the machine's own drift.
     """
-    scenario = proxnav.load_scenario("asteroid_survey", {"step_s": 180})
+    scenario = proxnav.load_scenario("asteroid_survey", {"step_s": 180, "fidelity": "realistic"})
     proxnav.run(scenario, overrides={"duration_s": 3600})
     nodes = scenario.nodes()
     stack, first = Stack(nodes, lambda topic, message: None), Counter()
@@ -66,22 +69,37 @@ def growth() -> None:
         if stamp == scenario.duration:
             first = spent.copy()
     rows = [[name, spent[name] / first[name]] for name in ("estimator", "mapper", "lidar")]
+    rows.append(["all", spent.total() / first.total()])
     common.print_table(["Node", "CPU of 360 hours ÷ of 36"], rows)
 
 
-def whole_loop() -> None:
-    """`proxnav run` from start to report, each scenario in a process of its own."""
-    usages = {}
-    for name in ("asteroid_survey", "asteroid_explore"):
-        proxnav.run(name, overrides={"duration_s": 3600})
+def usage_of(name: str, *settings: str, source: Path | None = None) -> tuple[float, int]:
+    """The CPU seconds and peak MB of `proxnav run`, from start to report, once it has compiled."""
+    environment = os.environ | ({"PYTHONPATH": str(source)} if source else {})
+    for own in (("duration_s=3600", *settings), settings):
         with tempfile.TemporaryDirectory() as folder:
             command = [sys.executable, "-m", "proxnav", "run", name, "--out", folder]
-            _, status, usages[name] = os.wait4(subprocess.Popen(command, stdout=sys.stderr).pid, 0)
-            if status:
-                raise SystemExit(f"{name} failed.")
-    cpu = {name: usage.ru_utime + usage.ru_stime for name, usage in usages.items()}
-    rows = [[n, cpu[n] / cpu["asteroid_survey"], u.ru_maxrss // 1024] for n, u in usages.items()]
-    common.print_table(["Scenario", "CPU ÷ the survey's", "Peak memory, MB"], rows)
+            command += [f"--set={setting}" for setting in own]
+            process = subprocess.Popen(command, stdout=sys.stderr, env=environment)
+            _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise SystemExit(f"{name} failed.")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss // 1024
+
+
+def whole_loop() -> None:
+    """Beside the survey of the first release, which had only the ideal world and the pose graph."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(
+            ["git", "archive", RELEASED], cwd=Path(__file__).parents[1]
+        )
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        first = usage_of("asteroid_survey", source=Path(folder) / "src")
+    usages = {f"`asteroid_survey` of {RELEASED}": first}
+    for name, fidelity in product(("asteroid_survey", "asteroid_explore"), ("ideal", "realistic")):
+        usages[f"`{name}`, {fidelity}"] = usage_of(name, f"fidelity={fidelity}")
+    rows = [[name, cpu / first[0], memory] for name, (cpu, memory) in usages.items()]
+    common.print_table(["Scenario", "CPU ÷ the first row's", "Peak memory, MB"], rows)
 
 
 if __name__ == "__main__":
