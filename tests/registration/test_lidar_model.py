@@ -8,6 +8,7 @@ from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.registration.lidar_model import SIZE, TERMS, LidarModel, _heights
 from proxnav.registration.matching import align
+from proxnav.registration.pairs import RESIDUAL
 from proxnav.registration.scan import Scan
 
 FLAWS = {
@@ -99,3 +100,18 @@ def test_a_match_moves_with_a_bias_of_one_scan_as_its_last_slope_says():
     found, fit, _ = align(biased, first, true)
     assert np.linalg.norm(found.minus(true)[:3]) > 0.25
     assert np.linalg.norm(found.plus(0.3 * fit.calibration_slopes[:, -1]).minus(true)[:3]) < 0.005
+
+
+def test_a_slanted_plane_stays_flat_between_the_pixels_of_a_distorted_grid():
+    corner, distortion, normal = 0.11, 0.01, np.array([0.8, 0.36, 0.48])
+    tangents = np.mgrid[-1:1:128j, -1:1:128j].reshape(2, -1).T * corner / 2**0.5
+    bent = tangents * (1 + distortion * (tangents**2).sum(axis=1, keepdims=True) / corner**2)
+    nominal, true = (np.column_stack([np.ones(len(own)), own]) for own in (tangents, bent))
+    ranges = 600 / (true @ normal) * np.linalg.norm(true, axis=1)
+    returns = nominal * (ranges / np.linalg.norm(nominal, axis=1))[:, None]
+    values = distortion * np.eye(SIZE)[list(TERMS).index("distortion")]
+    image = Scan(returns, LidarModel(corner, values)).range_image
+    slide = Pose(translation=np.cross(normal, [0.0, 10.3, 7.7]))
+    pairs = image.pair(image, slide, np.zeros(3), 1)
+    # With the nominal pitch between pixels, it is 4 mm.
+    assert pairs.filled > 10_000 and np.abs(pairs.table[RESIDUAL, : pairs.filled]).max() < 5e-4

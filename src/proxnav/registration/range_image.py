@@ -193,8 +193,8 @@ def _pair(
     kept, hit, count = np.empty(size, np.uint32), np.empty(size, np.uint32), np.uint32(0)
     for n in range(size):
         unbent = 1.0 - bend * (ray_y[n] * ray_y[n] + ray_z[n] * ray_z[n])
-        u = (ray_y[n] * unbent - first_u) * per_u + 0.5
-        v = (ray_z[n] * unbent - first_v) * per_v + 0.5
+        ray_y[n], ray_z[n] = ray_y[n] * unbent, ray_z[n] * unbent
+        u, v = (ray_y[n] - first_u) * per_u + 0.5, (ray_z[n] - first_v) * per_v + 0.5
         if depth[n] > 0 and unbent > _MOST_BENT and 0 <= u < columns and 0 <= v < rows:
             pixel = np.uint32(v) * columns + np.uint32(u)
             kept[count], hit[count] = n, pixel
@@ -203,7 +203,9 @@ def _pair(
     a, b, c, d, e, f, g, h, i = _around(theirs[_KNOT], int(columns))
     for k in range(count):
         n, q = kept[k], hit[k]
-        u, v = (ray_y[n] - theirs[_RAY_Y, q]) * per_u, (ray_z[n] - theirs[_RAY_Z, q]) * per_v
+        own_y, own_z = np.float64(theirs[_RAY_Y, q]), np.float64(theirs[_RAY_Z, q])
+        unbent = 1.0 - bend * (own_y * own_y + own_z * own_z)
+        u, v = (ray_y[n] - own_y * unbent) * per_u, (ray_z[n] - own_z * unbent) * per_v
         p = np.uint32(q - columns - 1)
         top, middle = _spline(a[p], b[p], c[p], u), _spline(d[p], e[p], f[p], u)
         surface = _spline(top, middle, _spline(g[p], h[p], i[p], u), v) + other_base
