@@ -11,6 +11,7 @@ import numpy as np
 from proxnav.arrays import Array, Indices, kernel
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.pose import Pose
+from proxnav.geometry.triples import Triple, cross, difference
 
 _FACETS_A_GROUP = 64
 
@@ -119,8 +120,8 @@ def _render(
             if left >= right or top >= bottom:
                 continue
             # A ray's products with these are its barycentric weights, over its depth.
-            p, q, r = _cross(b, c), _cross(c, a), _cross(a, b)
-            normal = _cross(_less(b, a), _less(c, a))
+            p, q, r = cross(b, c), cross(c, a), cross(a, b)
+            normal = cross(difference(b, a), difference(c, a))
             scale = 1.0 / (normal[0] * a[0] + normal[1] * a[1] + normal[2] * a[2])
             for row in range(top, bottom):
                 for column in range(left, right):
@@ -140,9 +141,6 @@ def _render(
                         nearness[row, column] = near
                         facets[row, column] = order[g * _FACETS_A_GROUP + f]
     return 1.0 / nearness.ravel(), facets.ravel()
-
-
-Triple = tuple[float, ...]
 
 
 @kernel
@@ -166,13 +164,3 @@ def _span(a: Triple, b: Triple, c: Triple, axis: int, size: int, margin: float) 
         min(max(i, j, k) + margin + 1e-9, size - 1.0),
     )
     return (math.ceil(low), math.floor(high) + 1) if low <= high else (0, 0)
-
-
-@kernel
-def _cross(a: Triple, b: Triple) -> Triple:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@kernel
-def _less(a: Triple, b: Triple) -> Triple:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]

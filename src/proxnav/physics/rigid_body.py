@@ -8,6 +8,7 @@ import numpy as np
 
 from proxnav.arrays import Array, kernel
 from proxnav.geometry import so3
+from proxnav.geometry.triples import cross, product
 
 LARGEST_TURN_RAD = 0.05
 """How far a body may turn in one step of the integrator."""
@@ -45,7 +46,8 @@ class RigidBody:
     def __init__(self, inertia: Array) -> None:
         """From the tensor, or from three principal moments."""
         self.inertia = np.diag(inertia) if inertia.ndim == 1 else inertia
-        self._tensors = np.array([self.inertia, np.linalg.inv(self.inertia)])
+        self.inverse_inertia = np.linalg.inv(self.inertia)
+        self._tensors = np.array([self.inertia, self.inverse_inertia])
 
     def steps(self, rate: Array, torques: Torques, duration_s: float) -> int:
         """How many steps are short against the fastest rate that is reached."""
@@ -122,8 +124,8 @@ def _slope(y: Array, tensors: Array, torques: Array, time: float, share: float, 
         torques[3, 1] + share * (torques[4, 1] - torques[3, 1]),
         torques[3, 2] + share * (torques[4, 2] - torques[3, 2]),
     )
-    once = _cross(axis, world)
-    twice = _cross(axis, once)
+    once = cross(axis, world)
+    twice = cross(axis, once)
     u = (
         world[0] + 2 * (twice[0] - y[3] * once[0]),
         world[1] + 2 * (twice[1] - y[3] * once[1]),
@@ -135,8 +137,8 @@ def _slope(y: Array, tensors: Array, torques: Array, time: float, share: float, 
         own[1] + torques[2, 1] - time * torques[1, 1],
         own[2] + torques[2, 2] - time * torques[1, 2],
     )
-    gyroscopic, gradient = _cross(momentum, rate), _cross(u, product(tensors[0], *u))
-    turning = _cross(axis, rate)
+    gyroscopic, gradient = cross(momentum, rate), cross(u, product(tensors[0], *u))
+    turning = cross(axis, rate)
     for i in range(3):
         out[i], out[7 + i] = (y[3] * rate[i] + turning[i]) / 2, rate[i]
         out[4 + i] = torques[0, i] + torques[1, i] + gyroscopic[i] + gradient[i]
@@ -163,24 +165,9 @@ def _linearised(
         else:
             moved[column + 1] += size
         other = _rotate(moved, tensors, torques, duration, 1, steps)[0]
-        across = _cross((other[0], other[1], other[2]), (end[0], end[1], end[2]))
+        across = cross((other[0], other[1], other[2]), (end[0], end[1], end[2]))
         for i in range(3):
             jacobian[i, column] = 2 * (end[3] * other[i] - other[3] * end[i] + across[i]) / size
         for i in range(6):
             jacobian[3 + i, column] = (other[4 + i] - end[4 + i]) / size
     return end, jacobian
-
-
-@kernel
-def _cross(a: tuple[float, ...], b: tuple[float, ...]) -> tuple[float, float, float]:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@kernel
-def product(matrix: Array, x: float, y: float, z: float) -> tuple[float, float, float]:
-    """A 3 × 3 matrix times a vector, with no array made."""
-    return (
-        matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] * z,
-        matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2] * z,
-        matrix[2, 0] * x + matrix[2, 1] * y + matrix[2, 2] * z,
-    )

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxnav.arrays import Array, kernel
-from proxnav.physics.rigid_body import LARGEST_TURN_RAD, MOST_STEPS, product
+from proxnav.geometry.triples import product
+from proxnav.physics.rigid_body import LARGEST_TURN_RAD, MOST_STEPS
 
 EARTH_GM_M3_S2 = 3.986004418e14
 
