@@ -87,11 +87,11 @@ class Gaussian:
 
     def update(self, measurement: Measurement, held: Collection[str] = ()) -> "Gaussian":
         """The blocks in `held` are considered but not corrected (Schmidt's filter)."""
-        return self._correct(self._gain(measurement), measurement, held)
+        return self._correct(self.gain(measurement, held), measurement)
 
     def corrected_mean(self, measurement: Measurement) -> State:
         """The mean that `update` gives, without the cost of its covariance."""
-        return self.mean.plus(self._gain(measurement) @ measurement.innovation)
+        return self.mean.plus(self.gain(measurement) @ measurement.innovation)
 
     def relinearised(self, measure: Callable[[State], Measurement], about: State) -> Measurement:
         """The iterated EKF's step: a measurement of this mean, linearised at another state."""
@@ -106,21 +106,24 @@ class Gaussian:
         """
         gain = np.linalg.solve(self.marginal(name), self.covariance[self.mean.at[name]]).T
         jacobian = self.mean.columns(**{name: np.eye(len(offset))})
-        return self._correct(gain, Measurement(offset, jacobian, covariance), ())
+        return self._correct(gain, Measurement(offset, jacobian, covariance))
 
-    def _gain(self, measurement: Measurement) -> Array:
+    def gain(self, measurement: Measurement, held: Collection[str] = ()) -> Array:
         shared = measurement.jacobian @ self.covariance
-        return np.linalg.solve(shared @ measurement.jacobian.T + measurement.noise, shared).T
-
-    def _correct(self, gain: Array, measurement: Measurement, held: Collection[str]) -> "Gaussian":
-        """Joseph's form, which is right for any gain."""
+        gain = np.linalg.solve(shared @ measurement.jacobian.T + measurement.noise, shared).T
         for name in held:
             gain[self.mean.at[name]] = 0.0
-        covariance = self.project(np.eye(self.mean.size) - gain @ measurement.jacobian)
-        covariance += gain @ measurement.noise @ gain.T
-        return Gaussian(self.mean, (covariance + covariance.T) / 2).shifted(
-            gain @ measurement.innovation
-        )
+        return gain
+
+    def covariance_after(self, gain: Array, measurement: Measurement) -> Array:
+        """Joseph's form, which is right for any gain, without a product of two full matrices."""
+        half = self.covariance - gain @ (measurement.jacobian @ self.covariance)
+        half += (gain @ measurement.noise - half @ measurement.jacobian.T) @ gain.T
+        return (half + half.T) / 2
+
+    def _correct(self, gain: Array, measurement: Measurement) -> "Gaussian":
+        spread = Gaussian(self.mean, self.covariance_after(gain, measurement))
+        return spread.shifted(gain @ measurement.innovation)
 
 
 def intersect(first: Array, second: Array, difference: Array) -> tuple[Array, Array]:

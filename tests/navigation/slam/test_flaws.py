@@ -219,11 +219,10 @@ def test_scans_that_never_match_raise_an_alarm(flight):
         )
 
     _, counts, alarms = feed(flight, change, 60)
-    assert (
-        alarms[0] < 10
-        and alarms[-1] == 59
-        and not counts["the back end diverged: the map begins anew"]
-    )
+    assert alarms[0] < 10 and alarms[-1] == 59
+    assert not counts["the back end diverged: the map begins anew"]
+    # Each is found by relocalisation, so the jump is laid to a gap and not to the start.
+    assert counts["moved unsensed in a gap"] and not counts["beyond its σ: position"]
 
 
 def test_a_star_tracker_that_faces_the_sun_is_no_fault():

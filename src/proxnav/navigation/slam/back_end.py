@@ -18,8 +18,10 @@ class Visit(NamedTuple):
     """The keyframe to go on from. If there is none of that number yet, this scan becomes it."""
     loops: frozenset[int]
     """Those of `ties` that close a loop."""
+    tracked: bool
+    """Whether it was found where the EKF had led from the last node. If not, a gap lies between."""
     rejoins: bool
-    """Whether one leads to a piece of the map that a gap had cut off."""
+    """Whether a tie leads to a piece of the map that a gap had cut off."""
     is_whole: bool
     """Whether the map is now in one piece."""
     diverged: bool

@@ -225,7 +225,7 @@ class Dynamics:
         torques = INERTIA_TERMS @ (rate - before) + INERTIA_TERMS @ middle @ so3.hat(middle).T * dt
         slopes[rows, rows] = own[:6]
         halfway = (own[:6, 3:] + np.eye(6, 3, -3)) / 2
-        slopes[rows, state.at["inertia"]] = -halfway @ np.linalg.solve(body.inertia, torques.T)
+        slopes[rows, state.at["inertia"]] = -halfway @ (body.inverse_inertia @ torques.T)
         return attitude, rate
 
 

@@ -38,15 +38,16 @@ _Log: TypeAlias = "tuple[Step, _Log] | None"
 class Ekf:
     """Immutable. It keeps a log of its steps, which the smoother runs again about a better path.
 
-    It is linearised about a `reference`, which only the blocks in `absorbed` follow. Were the pole
+    It is linearised about a reference, which only the blocks in `absorbed` follow. Were the pole
     or the position to move it, each step would see the map from another frame, and the filter
     would take that for knowledge of where the centre of mass lies along the pole (Huang, Mourikis
     and Roumeliotis 2010).
     """
 
-    reference: State
-    errors: Gaussian
-    """Of `reference`, with a vector for each block."""
+    linearised: Gaussian
+    """The reference, with the covariance of the estimate."""
+    error: Array
+    """The estimate ⊟ the reference."""
     absorbed: slice
     dynamics: Dynamics
     log: _Log = None
@@ -55,16 +56,15 @@ class Ekf:
     def of(cls, belief: Gaussian, dynamics: Dynamics, smooths: bool) -> "Ekf":
         at = belief.mean.at
         absorbed = slice(at["attitude"].start, at["gravity_error"].stop) if smooths else slice(None)
-        errors = State(**{name: np.zeros(own.stop - own.start) for name, own in at.items()})
-        return cls(belief.mean, Gaussian(errors, belief.covariance), absorbed, dynamics)
+        return cls(belief, np.zeros(belief.mean.size), absorbed, dynamics)
 
-    @cached_property
-    def error(self) -> Array:
-        return np.concatenate([*self.errors.mean.blocks().values()])
+    @property
+    def reference(self) -> State:
+        return self.linearised.mean
 
     @cached_property
     def belief(self) -> Gaussian:
-        return Gaussian(self.reference.plus(self.error), self.errors.covariance)
+        return Gaussian(self.reference.plus(self.error), self.linearised.covariance)
 
     def steps(self) -> list[Step]:
         steps, log = [], self.log
@@ -86,7 +86,7 @@ class Ekf:
 
     def propagate(self, motion: Motion) -> "Ekf":
         reference, swerve, slopes, noise = self.dynamics.predicted(self.reference, motion)
-        error, covariance = self.error.copy(), self.errors.covariance.copy()
+        error, covariance = self.error.copy(), self.linearised.covariance.copy()
         error[:MOVING], covariance[:MOVING] = slopes @ error, slopes @ covariance
         error[: len(swerve)] += swerve
         covariance[:, :MOVING] = covariance @ slopes.T
@@ -95,11 +95,14 @@ class Ekf:
 
     def inflated(self, **variances: float) -> "Ekf":
         inflation = Inflation.of(self.reference, **variances)
-        return replace(self, errors=self.errors.inflated(**variances), log=(inflation, self.log))
+        wider = self.linearised.inflated(**variances)
+        return replace(self, linearised=wider, log=(inflation, self.log))
 
     def measurement(self, observe: Observation) -> Measurement:
         there = observe(self.reference)
-        return replace(there, innovation=there.innovation - there.jacobian @ self.error)
+        return Measurement(
+            there.innovation - there.jacobian @ self.error, there.jacobian, there.noise
+        )
 
     def update(
         self,
@@ -107,9 +110,11 @@ class Ekf:
         measurement: Measurement | None = None,
         held: Collection[str] = (),
     ) -> "Ekf":
-        after = self.errors.update(measurement or self.measurement(observe), held)
-        error = np.concatenate([*after.mean.blocks().values()])
-        return self._with(self.reference, error, after.covariance, (observe, self.log))
+        measurement = measurement or self.measurement(observe)
+        gain = self.linearised.gain(measurement, held)
+        covariance = self.linearised.covariance_after(gain, measurement)
+        error = self.error + gain @ measurement.innovation
+        return self._with(self.reference, error, covariance, (observe, self.log))
 
     def _with(
         self, reference: State, error: Array, covariance: Array, log: _Log, absorb: bool = True
@@ -118,7 +123,4 @@ class Ekf:
             taken = np.zeros(len(error))
             taken[self.absorbed], error[self.absorbed] = error[self.absorbed], 0.0
             reference = reference.plus(taken[: self.absorbed.stop])
-        errors = self.errors.mean.replace(
-            **{name: error[own] for name, own in reference.at.items()}
-        )
-        return Ekf(reference, Gaussian(errors, covariance), self.absorbed, self.dynamics, log)
+        return Ekf(Gaussian(reference, covariance), error, self.absorbed, self.dynamics, log)

@@ -114,7 +114,7 @@ class FrontEnd:
 
         self._unmatched = 0
         measurement = _measurement(ekf, tie, frame)
-        frame.nis, frame.dof = ekf.errors.nis(measurement), len(tie.whiten)
+        frame.nis, frame.dof = ekf.linearised.nis(measurement), len(tie.whiten)
         frame.verdict = frame.gate.verdict(frame.nis, frame.dof)
         if frame.verdict is Verdict.DIVERGED and not tie.firm:
             frame.verdict = Verdict.REJECT
@@ -292,10 +292,12 @@ class FrontEnd:
             )
         keyframes.tie({anchor, *ties})
 
-        state = rejoins, not any(keyframes.pieces), frame.verdict is Verdict.DIVERGED
+        diverged = frame.verdict is Verdict.DIVERGED
+        state = bool(frame.tracked), rejoins, not any(keyframes.pieces), diverged
         ekf = self._back_end.add(ekf, Visit(frame.viewpoint, ties, anchor, loops, *state))
         keyframes.place(self._back_end.poses)
-        self.lidar = self._calibration(ekf.belief.mean)
+        if ((lidar := self._calibration(ekf.belief.mean)).values != self.lidar.values).any():
+            self.lidar = lidar  # The keyframes' scans must then be made ready anew.
         self._current, self.revision = anchor, self.revision + 1
         self._failures = self._since_node = 0
         self._distance = frame.distances[anchor] if anchor < len(frame.distances) else 0.0
@@ -305,7 +307,7 @@ class FrontEnd:
 def _measurement(ekf: Ekf, tie: Tie, frame: Frame) -> Measurement:
     """While little is known, the products of the errors are noise too, until the smoother has
     linearised anew."""
-    measurement, errors = ekf.measurement(Sighting(tie, frame.viewpoint)), ekf.errors
+    measurement, errors = ekf.measurement(Sighting(tie, frame.viewpoint)), ekf.linearised
     turn, shift = (errors.marginal(name).trace() for name in ("target_attitude", "position"))
     products = np.repeat([turn * shift / 9, turn**2], 3)
     return replace(measurement, noise=measurement.noise + tie.whiten * products @ tie.whiten.T)

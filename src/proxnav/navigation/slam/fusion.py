@@ -205,7 +205,7 @@ class Fusion:
         ekf = moment.ekf
         difference = ekf.measurement(check)
         difference = replace(difference, noise=difference.noise + np.diag(self._drift * span))
-        if passes(ekf.errors.nis(difference), 3):
+        if passes(ekf.linearised.nis(difference), 3):
             return replace(moment, unruly=max(moment.unruly - 1, 0))
         if self._settings.smooths and (biased or not moment.imu_period):
             ekf = ekf.inflated(
@@ -233,7 +233,7 @@ class Fusion:
         ekf, modelled = moment.ekf, self.mekf.star(moment.turning, reading)
         observe = partial(attitude_measurement, reading=reading, covariance=modelled.noise)
         star = ekf.measurement(observe)
-        own_nis, modelled_nis = ekf.errors.nis(star), moment.turning.belief.nis(modelled)
+        own_nis, modelled_nis = ekf.linearised.nis(star), moment.turning.belief.nis(modelled)
         if not (verdict := gate.verdict(max(own_nis, modelled_nis), 3)):
             return replace(moment, nis=max(own_nis, modelled_nis), verdict=verdict)
         if not passes(own_nis, 3):
@@ -263,7 +263,7 @@ class Fusion:
 
         The star readings behind it were spent too, but the gyro's noise has since erased them.
         """
-        belief, turning = moment.ekf.errors, moment.turning.belief
+        belief, turning = moment.ekf.linearised, moment.turning.belief
         model = turning.marginal("attitude")
         worth_it = _SURER * model.trace() + self._onboard.star_covariance.trace()
         if belief.marginal("attitude").trace() < worth_it:
@@ -274,7 +274,7 @@ class Fusion:
     def surer_attitude(self, moment: Moment) -> Array | None:
         """The torque model's, if that is much the better."""
         own, model = (
-            b.marginal("attitude").trace() for b in (moment.ekf.errors, moment.turning.belief)
+            b.marginal("attitude").trace() for b in (moment.ekf.linearised, moment.turning.belief)
         )
         return moment.turning.belief.mean["attitude"] if 4 * model < own else None
 

@@ -90,7 +90,7 @@ class Tie:
         sliding = (free @ guess @ free.T).diagonal() @ np.repeat([1.0, scan.radius**2], 3)
         scale = noise_scale * math.sqrt(1 + sliding / scan.spacing**2)
         whiten = whitener(fit.scatter) @ coordinates[fixed] / scale
-        slopes = fit.calibration_slopes
+        slopes = fit.calibration_slopes.copy()
         slopes[:, -1] = slopes[:, 0] * times_s[0] + slopes[:, -1] * (times_s[1] - times_s[0])
         return cls(
             UncertainPose(pose, scale**2 * fit.covariance(scan.radius)),

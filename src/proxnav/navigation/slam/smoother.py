@@ -85,7 +85,7 @@ class OrbitSmoother:
         self._own = np.arange(self._size)
         self._nodes: list[_Node] = []
         self._gaps: list[_Node] = []
-        """Nodes with no match to the one before, which may yet be found at fault."""
+        """Nodes that were not tracked from the one before, which may yet be found at fault."""
         self._bridged = 0
         self._noise = MatchNoise()
         self._views: list[Placement] = []
@@ -108,7 +108,7 @@ class OrbitSmoother:
 
     def add(self, ekf: Ekf, visit: Visit) -> Ekf:
         before, node = self._state, self._node(ekf, visit)
-        if self._nodes and self._nodes[-1].visit.anchor not in visit.ties:
+        if self._nodes and not visit.tracked:
             self._gaps.append(node)
         self._nodes.append(node)
         self._review(node, *self._advance(before, node, is_new=True))
@@ -172,9 +172,10 @@ class OrbitSmoother:
 
         Its match to the old anchor says which way it faced, and where any thrust has taken it.
         """
-        visit, last = node.visit, self._nodes[-2].visit.anchor if len(self._nodes) > 1 else None
-        if last in visit.ties:
-            end = end.plus(segment.correction(Sighting(visit.ties[last], visit.viewpoint)(end)))
+        visit = node.visit
+        if visit.tracked:
+            tie = visit.ties[self._nodes[-2].visit.anchor]
+            end = end.plus(segment.correction(Sighting(tie, visit.viewpoint)(end)))
         node.view = visit.viewpoint.view(end)[0]
         if node.is_keyframe:
             self._views.append(node.view)
