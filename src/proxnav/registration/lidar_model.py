@@ -22,8 +22,9 @@ rest of a quadratic over the array: aspect, skew, and y², yz and z² on each ax
 y, z, y², yz and z² on its range. y and z are the ray's tangents over that of the corner."""
 SIZE = sum(TERMS.values())
 _BIAS, _WALK, _FOCAL, _DISTORTION = range(4)
-BLUR_TERMS = 5
-"""A match's slopes have these after the calibration's. See `_blur`."""
+BLUR_TERMS = 6
+"""A match's slopes have these after the calibration's: five from `_blur`, and one in metres for the
+part that does not follow the roughness. No match can tell that from range walk."""
 _ROUGHEST = 5.0
 """Over the median. Rougher ground has next to no weight."""
 _WIDEST = 0.2
@@ -73,8 +74,9 @@ class LidarModel:
             theirs[0],
             table[VARIANCE].copy(),
             math.sqrt(some[len(some) // 2]),
-            slopes[SIZE:-1],
+            slopes[SIZE:-2],
         )
+        slopes[-2] = slopes[_WALK]
         slopes[-1] = mine[_BIAS] if of_source else -theirs[_BIAS]
         return pairs._replace(slopes=slopes)
 

@@ -21,6 +21,7 @@ from proxnav.filters.ekf import Gaussian
 from proxnav.filters.state import State
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Placement
+from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.navigation.slam.gravity_prior import GravityPrior
 from proxnav.navigation.slam.settings import SlamSettings
 from proxnav.onboard.model import OnboardModel
@@ -49,6 +50,8 @@ _CONSTANT = (
 )
 _BLUR_SIGMA = 0.1
 """Of the ground's roughness. A larger shift would show in a match's residuals."""
+_RELIEF = 0.01
+"""The roughness of ground that has not been seen yet, as a share of the point spacing."""
 _WARPS = {
     "lidar.ray_warp": ("lidar.focal_length", "lidar.distortion"),
     "lidar.range_warp": ("lidar.range_bias", "lidar.range_walk"),
@@ -89,7 +92,7 @@ def initial_belief(onboard: OnboardModel, settings: SlamSettings) -> Gaussian:
         "thrusters": _thrusters(onboard),
         "range_drift": (np.zeros(1), 0.0),
         "alignment_drift": (np.zeros(3), 0.0),
-        "blur": (np.zeros(BLUR_TERMS), _BLUR_SIGMA**2),
+        "blur": _blur(onboard),
     }
     for name, (mean, covariance) in own.items():
         prior = prior.with_block(name, mean * settings.smooths, covariance * settings.smooths)
@@ -131,6 +134,13 @@ def _inertia(rate: Array, estimated: bool) -> tuple[Array, Array]:
     turn = so3.between(np.eye(3)[2], rate)
     carry = np.einsum("aij,bij->ab", INERTIA_TERMS, turn @ INERTIA_TERMS @ turn.T)
     return _FLATTENING * carry[:, 0], carry * _INERTIA_SIGMAS**2 @ carry.T
+
+
+def _blur(onboard: OnboardModel) -> tuple[Array, Array]:
+    pitch = onboard.sensor("lidar", LidarSettings).pinhole.pitch
+    sigmas = np.full(BLUR_TERMS, _BLUR_SIGMA)
+    sigmas[-1] *= _RELIEF * pitch * math.hypot(*onboard.prior["position"])
+    return np.zeros(BLUR_TERMS), sigmas**2
 
 
 def _radiation(onboard: OnboardModel) -> tuple[Array, Array]:
