@@ -10,7 +10,7 @@ from proxnav.geometry import so3
 from proxnav.geometry.pose import Placement, Pose, UncertainPose
 from proxnav.navigation.slam.dynamics import Dynamics, Motion, Thrust
 from proxnav.navigation.slam.gravity_prior import GravityPrior
-from proxnav.navigation.slam.matches import Sighting, Tie, Viewpoint, view_in
+from proxnav.navigation.slam.matches import Sighting, Tie, Viewpoint, shared_columns, view_in
 from proxnav.navigation.slam.settings import SlamSettings
 from proxnav.navigation.slam.state import MOVING, about_pole, initial_belief, target_inertia
 from proxnav.physics.harmonics import Harmonics, terms
@@ -83,8 +83,9 @@ def test_a_sightings_jacobian_matches_finite_differences(model):
     measured = (state["anchor"].inverse() @ viewpoint.view(state)[0]).plus(
         random.normal(0, 0.01, 6)
     )
-    slopes = random.normal(size=(6, 23))
-    tie = Tie(UncertainPose(measured), random.normal(size=(4, 6)), slopes, np.zeros(23), 1, 0, True)
+    assumed = np.zeros(state.size)[shared_columns(state)]
+    slopes = random.normal(size=(6, len(assumed)))
+    tie = Tie(UncertainPose(measured), random.normal(size=(4, 6)), slopes, assumed, 1, 0, True)
     sighting = Sighting(tie, viewpoint)
     expected = -differences(lambda s: sighting(s).innovation, state, steps)
     np.testing.assert_allclose(sighting(state).jacobian @ steps, expected, rtol=1e-5, atol=1e-9)
