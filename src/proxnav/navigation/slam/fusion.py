@@ -61,6 +61,8 @@ class Moment:
     star: Attitude | None = None
     """The last reading that was accepted, until the pose graph takes it."""
     modelled_at_star: Array | None = None
+    leans: int = 0
+    """How often the EKF has taken the MEKF's attitude since the last star reading."""
     nis: float | None = None
     """Of the last star or IMU reading, if it was tested."""
     verdict: Verdict = Verdict.ACCEPT
@@ -244,6 +246,7 @@ class Fusion:
             ekf=ekf.update(observe, star),
             turning=turning,
             star=message,
+            leans=0,
             modelled_at_star=turning.belief.mean["attitude"],
             nis=own_nis if verdict is Verdict.ACCEPT else max(own_nis, modelled_nis),
             verdict=verdict,
@@ -262,14 +265,16 @@ class Fusion:
         """Where the gyro has left the attitude far behind the torque model's, take the model's.
 
         The star readings behind it were spent too, but the gyro's noise has since erased them.
+        Until the next reading the model's error lasts, so all its uses together count for π²/6.
         """
         belief, turning = moment.ekf.linearised, moment.turning.belief
         model = turning.marginal("attitude")
-        worth_it = _SURER * model.trace() + self._onboard.star_covariance.trace()
-        if belief.marginal("attitude").trace() < worth_it:
+        own, leans = belief.marginal("attitude").trace(), moment.leans + 1
+        if own < _SURER * model.trace() + self._onboard.star_covariance.trace():
             return moment
+        model = model * min(leans**2, own / (_SURER * model.trace()))
         observe = partial(attitude_measurement, reading=turning.mean["attitude"], covariance=model)
-        return replace(moment, ekf=moment.ekf.update(observe))
+        return replace(moment, ekf=moment.ekf.update(observe), leans=leans)
 
     def surer_attitude(self, moment: Moment) -> Array | None:
         """The torque model's, if that is much the better."""
