@@ -48,6 +48,14 @@ def test_the_lander_is_kept_off(hazard):
     assert RADIUS * (np.arccos(0.8) - np.arccos(site.cells[:, 2].min() / RADIUS)) > 2.5
 
 
+def test_noise_seldom_makes_ground_seem_smoother_than_it_is():
+    points = RADIUS * UP
+    noisy = points + UP * np.random.default_rng(0).normal(0, 0.1, (len(UP), 1))
+    true = np.median(Ground.of(points, 10 * points, 1.0, 5.0).roughness)
+    found = Ground.of(noisy, 10 * points, 1.0, 5.0).without_noise(0.1).roughness
+    assert (found < true).mean() < 0.25 and np.median(found) < true + 0.025
+
+
 def test_sites_are_ranked_and_small_ones_left_out():
     points = RADIUS * UP[(UP[:, 0] < -0.95) | (UP[:, 1] > 0.8) | (UP[:, 2] > 0.99)]
     assert [np.abs(site.normal).argmax() for site in sites_of(points)] == [1, 0]

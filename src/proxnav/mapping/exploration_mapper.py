@@ -1,7 +1,6 @@
 """The mapper node of a spacecraft that chooses where to fly."""
 
 import math
-from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -139,8 +138,7 @@ class ExplorationMapper(Mapper):
         noise = _NOISE_SHARE * math.hypot(
             self._datasheet.range_sigma_m, self._datasheet.fixed_pattern_sigma_m
         )
-        ground = replace(ground, roughness=np.sqrt((ground.roughness**2 - noise**2).clip(min=0)))
-        return find_sites(ground, shape, self._gm, self._spin, limits)
+        return find_sites(ground.without_noise(noise), shape, self._gm, self._spin, limits)
 
 
 def _shape_messages(stamp: int, shape: ShapeModel | None) -> Outbox:

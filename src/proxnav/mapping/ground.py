@@ -1,6 +1,6 @@
 """The map's points as a surface: cells, each with a plane fitted to the points around it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -25,6 +25,8 @@ class Ground:
     """Outward."""
     roughness: Array
     """The RMS height about the plane."""
+    counts: Array
+    """Of the points in each plane's fit."""
     areas: Array
     """Of the surface that each cell stands for."""
     points: cKDTree
@@ -51,7 +53,16 @@ class Ground:
         normals, roughness = planes_of(covariances - means[:, :, None] * means[:, None])
         normals[np.einsum("ni,ni->n", normals, measurements) < 0] *= -1
         areas = np.pi * radius_m**2 * np.bincount(cell_of)[enough] / counts
-        return cls(centres[enough], normals, roughness, areas, tree, spacing_m)
+        return cls(centres[enough], normals, roughness, counts, areas, tree, spacing_m)
+
+    def without_noise(self, sigma_m: float) -> "Ground":
+        """With the points' noise taken out of the roughness, but for one standard error of that.
+
+        Else the ground that passes a limit would be that where the noise happened to be small.
+        """
+        noise, relief = sigma_m**2, (self.roughness**2 - sigma_m**2).clip(min=0)
+        error = np.sqrt(2 * noise * (noise + 2 * relief) / self.counts)
+        return replace(self, roughness=np.sqrt(relief + error))
 
 
 def _sums_around(centres: Array, points: cKDTree, radius: float, terms: Array) -> Array:
