@@ -6,7 +6,7 @@ import pytest
 import proxnav
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
-from proxnav.registration.lidar_model import SIZE, TERMS, LidarModel, _heights
+from proxnav.registration.lidar_model import RIPPLE_WAVES, SIZE, TERMS, LidarModel, _heights
 from proxnav.registration.matching import align
 from proxnav.registration.pairs import RESIDUAL
 from proxnav.registration.scan import Scan
@@ -89,6 +89,16 @@ def test_the_slopes_of_the_heights_are_those_of_the_correction():
     for term in set(range(SIZE)) - {list(TERMS).index("range_walk")}:
         moved = LidarModel(0.11, 1e-6 * np.eye(SIZE)[term]).corrected(points) - points
         np.testing.assert_allclose(slopes[term], (moved * normals).sum(1) / 1e-6, 1e-4, 1e-4)
+
+
+def test_the_ripples_are_near_to_cosines_across_the_array():
+    y, z = across = np.random.default_rng(0).uniform(-1, 1, (2, 200))
+    rays = np.vstack([np.ones(200), across * 0.11 / 2**0.5])
+    rays = (rays / np.linalg.norm(rays, axis=0)).astype(np.float32)
+    waves = [
+        np.cos(m * np.pi * (y + 1) / 2) * np.cos(n * np.pi * (z + 1) / 2) for m, n in RIPPLE_WAVES
+    ]
+    np.testing.assert_allclose(_heights(800 * rays, -rays, 0.11)[SIZE:], waves, atol=0.15)
 
 
 def test_a_match_moves_with_a_bias_of_one_scan_as_its_last_slope_says():

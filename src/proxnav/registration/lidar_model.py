@@ -22,9 +22,15 @@ rest of a quadratic over the array: aspect, skew, and y², yz and z² on each ax
 y, z, y², yz and z² on its range. y and z are the ray's tangents over that of the corner."""
 SIZE = sum(TERMS.values())
 _BIAS, _WALK, _FOCAL, _DISTORTION = range(4)
+RIPPLE_WAVES = np.array([[0, 3], [1, 2], [1, 3], [2, 1], [2, 2], [3, 0], [3, 1]])
+"""The range's fixed pattern beyond the warps, in metres: each row is a product of two cosines, of
+so many half waves across the array in y and in z. Finer ones average out of a match."""
 BLUR_TERMS = 6
-"""A match's slopes have these after the calibration's: five from `_blur`, and one in metres for the
-part that does not follow the roughness. No match can tell that from range walk."""
+"""Five from `_blur`, and one in metres for the part that does not follow the roughness. No match
+can tell that from range walk."""
+_GEOMETRIC = SIZE + len(RIPPLE_WAVES)
+SLOPES = _GEOMETRIC + BLUR_TERMS + 1
+"""A match has one by each value, ripple and blur, and last by a range bias of the source alone."""
 _ROUGHEST = 5.0
 """Over the median. Rougher ground has next to no weight."""
 _WIDEST = 0.2
@@ -56,25 +62,24 @@ class LidarModel:
     def with_slopes(
         self, pairs: Pairs, pivot: Array, other_from_own: Pose, of_source: bool
     ) -> Pairs:
-        """With the slope of each height by each value, by each of the blur's terms, and last by a
-        range bias of the source alone. The points are the source's, or else the target's."""
+        """With the `SLOPES` of each height. The points are the source's, or else the target's."""
         table, turn = pairs.table[:, : pairs.filled], other_from_own.rotation.astype(np.float32)
         arms, normals = table[ARM : ARM + 3], table[OTHER_NORMAL : OTHER_NORMAL + 3].copy()
         own = arms + pivot.astype(np.float32)[:, None]
         other = turn @ arms + other_from_own.apply(pivot).astype(np.float32)[:, None]
-        slopes = np.empty((SIZE + BLUR_TERMS + 1, pairs.filled), np.float32)
+        slopes = np.empty((SLOPES, pairs.filled), np.float32)
         mine, theirs = (
             _heights(own, normals, self.corner),
             _heights(other, turn @ normals, self.corner),
         )
-        np.subtract(mine, theirs, out=slopes[:SIZE])
+        np.subtract(mine, theirs, out=slopes[:_GEOMETRIC])
         some = np.sort(table[VARIANCE, :: 1 + pairs.filled // 200])
         _blur(
             mine[0],
             theirs[0],
             table[VARIANCE].copy(),
             math.sqrt(some[len(some) // 2]),
-            slopes[SIZE:-2],
+            slopes[_GEOMETRIC:-2],
         )
         slopes[-2] = slopes[_WALK]
         slopes[-1] = mine[_BIAS] if of_source else -theirs[_BIAS]
@@ -129,9 +134,9 @@ def _blur(own: Array, other: Array, variances: Array, typical: float, out: Array
 
 @kernel
 def _heights(points: Array, normals: Array, corner: float) -> Array:
-    """How far a unit of each value (a row) moves each point (a column) along its normal."""
+    """How far a unit of each value or ripple (a row) moves each point along its normal."""
     count, f32 = points.shape[1], np.float32
-    out, work = np.empty((SIZE, count), f32), np.empty((5, count), f32)
+    out, work = np.empty((_GEOMETRIC, count), f32), np.empty((5, count), f32)
     a, b, sideways, upwards, along = work[0], work[1], work[2], work[3], work[4]
     for p in range(count):
         x, y, z = points[0, p], points[1, p], points[2, p]
@@ -156,4 +161,22 @@ def _heights(points: Array, normals: Array, corner: float) -> Array:
         for term, (first, second) in enumerate(((a, a), (a, b), (b, b))):
             for p in range(count):
                 out[row + term, p] = factor[p] * first[p] * second[p]
+    by_y, by_z = _cosines(a), _cosines(b)
+    for term, (m, n) in enumerate(RIPPLE_WAVES):
+        first, second, ripple = by_y[m], by_z[n], out[SIZE + term]
+        for p in range(count):
+            ripple[p] = along[p] * first[p] * second[p]
+    return out
+
+
+@kernel
+def _cosines(tangents: Array) -> Array:
+    """Rows of 0 to 3 half waves across a square array, by Chebyshev's recurrence from a cubic."""
+    out, f32 = np.ones((4, len(tangents)), np.float32), np.float32
+    for p in range(len(tangents)):
+        across = min(max(f32(2**0.5) * tangents[p], f32(-1.5)), f32(1.5))
+        out[1, p] = across * (across * across - f32(3)) / f32(2)
+    for waves in range(2, len(out)):
+        for p in range(len(tangents)):
+            out[waves, p] = f32(2) * out[1, p] * out[waves - 1, p] - out[waves - 2, p]
     return out

@@ -17,6 +17,7 @@ from proxnav.messages import topics
 from proxnav.navigation.slam.smoother import OrbitSmoother
 from proxnav.onboard.calibration import read_calibration
 from proxnav.runtime.in_process import Stack, ticks
+from proxnav.simulation.sensors.lidar import Lidar
 
 COARSE = {
     "step_s": 300,
@@ -139,6 +140,34 @@ def test_a_smooth_body_is_no_worse_than_dead_reckoning(tmp_path, noise_m):
     assert metrics["errors"]["position_m"]["max"] < blind["errors"]["position_m"]["max"]
     assert metrics["nees"]["mean"] < 12 and metrics["health"]["alarms"] == 0
     assert not any("gave way" in reason for reason in metrics["counts"].get("estimator", {}))
+
+
+def test_a_ripple_in_the_ranges_is_allowed_for(monkeypatch):
+    def rippled(lidar, pose, scan=Lidar.scan):
+        points = scan(lidar, pose)
+        y, z = (points[:, 1:] / points[:, :1]).T / np.tan(np.radians(lidar.settings.fov_deg) / 2)
+        longer = 0.02 * np.sin(5 * y + 3 * z) / np.linalg.norm(points, axis=1)
+        return points + points * longer[:, None].astype(np.float32)
+
+    monkeypatch.setattr(Lidar, "scan", rippled)
+    known = (
+        "position_sigma_m",
+        "velocity_sigma_m_s",
+        "pole_sigma_deg",
+        "spin_rate_sigma_fraction",
+        "gm_sigma_fraction",
+    )
+    sharp = {"sensors.lidar.pixels": [128, 128], "sensors.imu.gyro_sigma_deg_s": 0.001}
+    told = {"onboard": dict.fromkeys(known, 0), "estimator.estimate_target": False}
+    metrics = fly(REALISTIC | sharp | told | {"target.seed": 2})
+    assert metrics["nees"]["mean"] < 9 and metrics["health"]["alarms"] == 0
+
+
+def test_the_torque_models_drift_is_not_taken_for_the_lidars_while_the_stars_are_out():
+    out = {"node": "star_tracker", "kind": "blackout", "start_s": 840, "duration_s": 720}
+    metrics = fly({"duration_s": 2400, "faults.out": out}, seed=4)
+    assert metrics["nees"]["mean"] < 12
+    assert not any("beyond its σ" in reason for reason in metrics["counts"]["estimator"])
 
 
 @pytest.mark.parametrize("push", [2e-5, 1e-4, 1e-3])

@@ -292,9 +292,17 @@ class FrontEnd:
             )
         keyframes.tie({anchor, *ties})
 
-        diverged = frame.verdict is Verdict.DIVERGED
-        state = bool(frame.tracked), rejoins, not any(keyframes.pieces), diverged
-        ekf = self._back_end.add(ekf, Visit(frame.viewpoint, ties, anchor, loops, *state))
+        visit = Visit(
+            frame.viewpoint,
+            ties,
+            anchor,
+            loops,
+            tracked=bool(frame.tracked),
+            rejoins=rejoins,
+            is_whole=not any(keyframes.pieces),
+            diverged=frame.verdict is Verdict.DIVERGED,
+        )
+        ekf = self._back_end.add(ekf, visit)
         keyframes.place(self._back_end.poses)
         if ((lidar := self._calibration(ekf.belief.mean)).values != self.lidar.values).any():
             self.lidar = lidar  # The keyframes' scans must then be made ready anew.

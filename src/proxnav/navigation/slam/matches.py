@@ -16,7 +16,7 @@ from proxnav.filters.state import State
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Placement, Pose, UncertainPose
 from proxnav.navigation.slam.state import SHARED
-from proxnav.registration.lidar_model import BLUR_TERMS
+from proxnav.registration.lidar_model import SLOPES
 from proxnav.registration.refinement import Fit
 from proxnav.registration.scan import Scan
 
@@ -96,7 +96,7 @@ class Tie:
             UncertainPose(pose, scale**2 * fit.covariance(scan.radius)),
             whiten,
             slopes,
-            np.append(assumed, np.zeros(BLUR_TERMS + 1)),
+            np.append(assumed, np.zeros(SLOPES - len(assumed))),
             fit.overlap,
             fit.residual / scan.spacing,
             bool(fit.relief.min() > _FIRM_RELIEF),

@@ -7,6 +7,7 @@ Blocks that a prior has keep its names. The others are:
 - `harmonics`: the normalised coefficients from degree 2 on, referred to the starting distance;
 - `radiation`: the acceleration by solar radiation pressure, in `world`;
 - `thrusters`: the matrix from a commanded force to its error, row by row;
+- `ripple`: the fixed pattern of the LIDAR's range that is too fine for its warps;
 - `blur`: how the height of rough ground seems to change with the incidence;
 - `range_drift`, `alignment_drift`: of the LIDAR, a second. They are zero until FDIR finds one;
 - `anchor`: the current keyframe in `target`.
@@ -25,8 +26,9 @@ from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.navigation.slam.gravity_prior import GravityPrior
 from proxnav.navigation.slam.settings import SlamSettings
 from proxnav.onboard.model import OnboardModel
+from proxnav.onboard.prior import Prior
 from proxnav.physics.sun import radiation_force
-from proxnav.registration.lidar_model import BLUR_TERMS, TERMS
+from proxnav.registration.lidar_model import BLUR_TERMS, RIPPLE_WAVES, TERMS
 
 DYNAMIC = (
     *("position", "velocity", "attitude", "imu.gyro_bias", "imu.accel_bias"),
@@ -35,7 +37,7 @@ DYNAMIC = (
 MOVING = 3 * len(DYNAMIC)
 """They come first, and all else but the anchor is constant."""
 LIDAR = tuple(f"lidar.{term}" for term in TERMS)
-SHARED = (*LIDAR, "blur", "range_drift")
+SHARED = (*LIDAR, "ripple", "blur", "range_drift")
 """What every match depends on. They lie together."""
 _INSTRUMENTS = ("imu.misalignment", "imu.gyro_scale", "lidar.misalignment", *LIDAR)
 IN_PRIOR = (*(name for name in DYNAMIC if name != "gravity_error"), "gm", *_INSTRUMENTS)
@@ -92,6 +94,7 @@ def initial_belief(onboard: OnboardModel, settings: SlamSettings) -> Gaussian:
         "thrusters": _thrusters(onboard),
         "range_drift": (np.zeros(1), 0.0),
         "alignment_drift": (np.zeros(3), 0.0),
+        "ripple": _ripple(prior),
         "blur": _blur(onboard),
     }
     for name, (mean, covariance) in own.items():
@@ -99,7 +102,7 @@ def initial_belief(onboard: OnboardModel, settings: SlamSettings) -> Gaussian:
     distance, gm = math.hypot(*prior["position"]), prior["gm"][0]
     omitted = gravity.omitted if settings.smooths else settings.gravity_error_fraction
     prior = prior.with_block("gravity_error", np.zeros(3), (omitted * gm / distance**2) ** 2)
-    known = prior.only(*DYNAMIC, *_CONSTANT, "blur", "range_drift")
+    known = prior.only(*DYNAMIC, *_CONSTANT, "ripple", "blur", "range_drift")
     belief = Gaussian(
         State(**known.mean.blocks(), anchor=Placement()), np.pad(known.covariance, (0, 6))
     )
@@ -134,6 +137,12 @@ def _inertia(rate: Array, estimated: bool) -> tuple[Array, Array]:
     turn = so3.between(np.eye(3)[2], rate)
     carry = np.einsum("aij,bij->ab", INERTIA_TERMS, turn @ INERTIA_TERMS @ turn.T)
     return _FLATTENING * carry[:, 0], carry * _INERTIA_SIGMAS**2 @ carry.T
+
+
+def _ripple(prior: Prior) -> tuple[Array, Array]:
+    """Its σ is the range warps', over the square of each term's wavenumber."""
+    variance = prior.covariance("lidar.range_warp").diagonal().mean()
+    return np.zeros(len(RIPPLE_WAVES)), variance / (RIPPLE_WAVES**2).sum(axis=1) ** 2
 
 
 def _blur(onboard: OnboardModel) -> tuple[Array, Array]:
