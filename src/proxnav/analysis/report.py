@@ -22,6 +22,8 @@ def run_report(scenario: Scenario, log: Log, score: Score, metrics: Mapping[str,
     page.paragraph(". ".join(filter(None, [scenario.description, f"Seed {scenario.seed}."])))
     if metrics["status"] != "complete":
         page.warning(f"This run is partial: {metrics.get('stopped_by', 'it was cut short')}.")
+    for problem in metrics.get("problems", ()):
+        page.warning(problem)
     if not score.errors:
         page.warning("There is no truth at the estimate's stamps, so no errors are shown.")
 

@@ -9,7 +9,7 @@ import warnings
 import typer
 
 from proxnav import __version__
-from proxnav.cli import campaigning, flying, inspecting
+from proxnav.cli import campaigning, flying, inspecting, recordings
 from proxnav.errors import InputError, RunError
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ app = typer.Typer(
 app.command()(flying.run)
 app.command()(flying.launch)
 app.command()(flying.replay)
+app.command()(recordings.check)
 app.command()(campaigning.campaign)
 app.command("list")(inspecting.list_)
 app.command()(inspecting.show)

@@ -3,12 +3,22 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 import proxnav
 from proxnav.cli.display import print_result, progress_bar
-from proxnav.cli.options import SCENARIO_HELP, Out, Overwrite, ScenarioName, Seed, Set, chosen
-from proxnav.errors import InputError
+from proxnav.cli.options import (
+    SCENARIO_HELP,
+    BagPath,
+    Out,
+    Overwrite,
+    Remap,
+    ScenarioName,
+    Seed,
+    Set,
+    chosen,
+    renamings,
+)
 
 Bag = Annotated[bool, Option("--bag", help="Record every topic, in bag/ in the run folder.")]
 
@@ -71,13 +81,11 @@ def launch(
 
 
 def replay(
-    bag: Annotated[Path, Argument(metavar="BAG", help="A rosbag2 folder, .mcap or .db3 file.")],
+    bag: BagPath,
     name: Annotated[str, Option("--scenario", metavar="SCENARIO", help=SCENARIO_HELP)],
     out: Out = None,
     assignments: Set = None,
-    remap: Annotated[
-        list[str] | None, Option(metavar="FROM:=TO", help="Read the bag's topic FROM as TO.")
-    ] = None,
+    remap: Remap = None,
     truth: Annotated[
         Path | None, Option(metavar="FILE.tum", help="The true path, to score against.")
     ] = None,
@@ -90,16 +98,9 @@ def replay(
             bag,
             scenario,
             out=folder,
-            remap=dict(map(_renaming, remap or ())),
+            remap=renamings(remap),
             truth=truth,
             overwrite=overwrite,
             progress=progress,
         )
     print_result(result)
-
-
-def _renaming(text: str) -> tuple[str, str]:
-    old, _, new = text.partition(":=")
-    if not (old and new):
-        raise InputError(f"--remap '{text}' should be FROM:=TO, such as /cloud:=/lidar/points.")
-    return old, new

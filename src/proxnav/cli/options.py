@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import proxnav
+from proxnav.errors import InputError
 from proxnav.scenarios.documents import parse_assignments
 
 if TYPE_CHECKING:
@@ -22,6 +23,22 @@ Set = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as duration_s=3600."),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in --out.")]
+BagPath = Annotated[
+    Path, typer.Argument(metavar="BAG", help="A rosbag2 folder, or an .mcap, .db3 or .bag file.")
+]
+Remap = Annotated[
+    list[str] | None, typer.Option(metavar="FROM:=TO", help="Read the bag's topic FROM as TO.")
+]
+
+
+def renamings(remap: list[str] | None) -> dict[str, str]:
+    pairs = {}
+    for text in remap or ():
+        old, _, new = text.partition(":=")
+        if not (old and new):
+            raise InputError(f"--remap '{text}' should be FROM:=TO, such as /cloud:=/lidar/points.")
+        pairs[old] = new
+    return pairs
 
 
 def chosen(

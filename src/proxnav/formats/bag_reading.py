@@ -1,4 +1,4 @@
-"""Reading anyone's rosbag2 recording: a folder or a bare file, split or compressed."""
+"""Reading anyone's recording, of ROS 2 or ROS 1: a folder or a bare file, split or compressed."""
 
 import re
 import shutil
@@ -16,9 +16,10 @@ from proxnav.errors import InputError
 from proxnav.files import is_disk_full, write_error
 from proxnav.formats.bag_storage import Row, Storage, open_storage
 from proxnav.formats.bag_writing import FORMAT, FORMAT_KEY
+from proxnav.formats.ros1_bags import MAGIC, Ros1Bag, as_cdr, ros2_name
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
-_SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+_SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd", ".bag", ".bag.active")
 
 
 class Bag:
@@ -27,22 +28,36 @@ class Bag:
     def __init__(self, storages: list[Storage]) -> None:
         self._storages = storages
         self._channels = [c for storage in storages for c in storage.channels if c.messages]
-        self.kinds = {channel.name: channel.kind for channel in self._channels}
-        """Each topic's ROS type."""
-        self.damaged_files = 0
+        self.kinds = {c.name: ros2_name(c.kind) if c.is_ros1 else c.kind for c in self._channels}
+        """Each topic's ROS 2 type."""
+        times = [t for s in storages if any(c.messages for c in s.channels) for t in s.span]
+        self.span = min(times, default=0), max(times, default=0)
+        """The first and the last time of receipt."""
+        self._damaged: set[int] = set()
+
+    @property
+    def damaged_files(self) -> int:
         """How many files `rows` could read only up to a cut or to damage."""
+        return len(self._damaged)
 
     def count(self, names: Collection[str]) -> int:
         return sum(channel.messages for channel in self._channels if channel.name in names)
 
     def rows(self, names: Collection[str]) -> Iterator[Row]:
-        for storage in self._storages:
+        """Every message is CDR, however it was stored."""
+        for number, storage in enumerate(self._storages):
+            old = {channel.name for channel in storage.channels if channel.is_ros1}
+            if not any(channel.name in names for channel in storage.channels):
+                continue
             try:
                 for name, received, payload in storage.rows(names):
-                    packed = payload.startswith(_ZSTD_MAGIC)
-                    yield name, received, zstd.decompress(payload) if packed else payload
+                    if name in old:
+                        payload = as_cdr(payload, self.kinds[name])
+                    elif payload.startswith(_ZSTD_MAGIC):
+                        payload = zstd.decompress(payload)
+                    yield name, received, payload
             except Exception:  # Each storage and codec has errors of its own for damage.
-                self.damaged_files += 1
+                self._damaged.add(number)
 
 
 @contextmanager
@@ -72,7 +87,7 @@ def _files(folder: Path) -> list[Path]:
     found = [file for file in folder.iterdir() if file.name.endswith(_SUFFIXES)]
     if not found:
         mend = f"Try {folder / 'bag'}." if (folder / "bag").is_dir() else "Check the path."
-        raise InputError(f"{folder} is not a bag: it holds no .mcap or .db3 file. {mend}")
+        raise InputError(f"{folder} is not a bag: it holds no .mcap, .db3 or .bag file. {mend}")
     # A file that was being compressed at the kill is there twice, and the plain one is whole.
     found = [file for file in found if file.with_suffix("") not in found]
     return sorted(found, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), file.name))
@@ -94,8 +109,10 @@ def _open(path: Path, cleanup: ExitStack, last: bool) -> Storage | None:
     except sqlite3.Error as error:
         raise InputError(f"{path}: it is damaged, or not a rosbag2 database ({error}).") from None
     if storage is None:
-        mend = "Convert it with rosbags-convert." if path.suffix == ".bag" else "Check the path."
-        raise InputError(f"{path} is not a ROS 2 bag: it is neither MCAP nor SQLite. {mend}")
+        with path.open("rb") as file:
+            if file.read(len(MAGIC)) == MAGIC:
+                return Ros1Bag(path)
+        raise InputError(f"{path} is not a bag: neither MCAP, SQLite nor ROS 1's. Check the path.")
     return storage
 
 

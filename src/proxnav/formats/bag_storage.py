@@ -1,12 +1,13 @@
-"""The files inside a bag: MCAP and SQLite, whole or cut short."""
+"""The files inside a ROS 2 bag: MCAP and SQLite, whole or cut short."""
 
 import io
 import sqlite3
 import struct
+from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from typing import BinaryIO, NamedTuple, Protocol, TypeAlias
+from typing import Any, BinaryIO, NamedTuple, Protocol, TypeAlias
 
 from rosbags.rosbag2.storage_mcap import McapReader, decompress, read_string
 
@@ -24,10 +25,14 @@ class Channel(NamedTuple):
     name: str
     kind: str
     messages: int
+    is_ros1: bool = False
+    """Whether its messages are serialised as ROS 1 does, and not as CDR."""
 
 
 class Storage(Protocol):
     channels: list[Channel]
+    span: tuple[int, int]
+    """The first and the last time of receipt."""
 
     def rows(self, names: Collection[str]) -> Iterator[Row]:
         """The messages of these topics in order of receipt. It raises on reaching damage."""
@@ -45,12 +50,25 @@ def open_storage(path: Path, cleanup: ExitStack) -> Storage | None:
         reader = McapReader(path)
         reader.open()
         cleanup.callback(reader.close)
-        if reader.chunks and any(connection.msgcount for connection in reader.connections):
+        indexed = reader.chunks and all(chunk.message_index_offsets for chunk in reader.chunks)
+        if indexed and any(connection.msgcount for connection in reader.connections):
             return _IndexedMcap(reader)
     return _ScannedMcap(path)
 
 
+def tally(rows: Iterator[Row]) -> tuple[Counter[str], tuple[int, int]]:
+    """For a file with no index: how many messages each topic has, and their `span`."""
+    counts, first, last = Counter[str](), 2**63, 0
+    with suppress(Exception):  # `Storage.rows` meets the same damage, and reports it.
+        for name, received, _ in rows:
+            counts[name] += 1
+            first, last = min(first, received), max(last, received)
+    return counts, (first, last)
+
+
 class _Sqlite:
+    span: Any
+
     def __init__(self, path: Path, cleanup: ExitStack) -> None:
         # A killed recorder leaves its last messages in a write-ahead log, which `immutable` skips.
         mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
@@ -60,6 +78,10 @@ class _Sqlite:
         found = database.execute("SELECT id, name, type FROM topics").fetchall()
         self._names = {number: name for number, name, _ in found}
         self.channels = [Channel(name, kind, counts.get(key, 0)) for key, name, kind in found]
+        self.span = tuple(
+            database.execute(f"SELECT {end}(timestamp) FROM messages").fetchone()[0] or 0
+            for end in ("min", "max")
+        )
 
     def rows(self, names: Collection[str]) -> Iterator[Row]:
         keys = [key for key, name in self._names.items() if name in names]
@@ -75,6 +97,7 @@ class _IndexedMcap:
     def __init__(self, reader: McapReader) -> None:
         self._reader = reader
         self.channels = [Channel(c.topic, c.msgtype, c.msgcount) for c in reader.connections]
+        self.span = reader.metadata.start_time, reader.metadata.end_time - 1
 
     def rows(self, names: Collection[str]) -> Iterator[Row]:
         wanted = [c for c in self._reader.connections if c.topic in names]
@@ -87,12 +110,12 @@ class _ScannedMcap:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._kinds: dict[str, str] = {}
-        counts: dict[str, int] = {}
-        with suppress(Exception):  # `rows` meets the same damage, and reports it.
-            for name, _, _ in self._scan():
-                counts[name] = counts.get(name, 0) + 1
-        self.channels = [Channel(name, self._kinds[name], n) for name, n in counts.items()]
+        self._kinds: dict[str, tuple[str, str]] = {}
+        counts, self.span = tally(self._scan())
+        self.channels = [
+            Channel(name, kind, counts[name], encoding == "ros1")
+            for name, (kind, encoding) in self._kinds.items()
+        ]
 
     def rows(self, names: Collection[str]) -> Iterator[Row]:
         return (row for row in self._scan() if row[0] in names)
@@ -108,7 +131,7 @@ class _ScannedMcap:
                 elif code == _CHANNEL:
                     key, schema = struct.unpack("<HH", body.read(4))
                     channels[key] = read_string(body)
-                    self._kinds[channels[key]] = schemas[schema]
+                    self._kinds[channels[key]] = schemas[schema], read_string(body)
                 elif code == _MESSAGE:
                     key, _, received, _ = struct.unpack("<HIQQ", body.read(22))
                     yield channels[key], received, body.read()

@@ -4,6 +4,8 @@ A new kind of message needs a writer, a reader and a row in `_TWINS`.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +41,13 @@ _ABSENT = np.array([-1.0, *[0.0] * 8])
 """The covariance with which an IMU marks a quantity that it does not measure."""
 
 
+@dataclass(frozen=True, eq=False)
+class DepthImage(Message):
+    """Rows of depths along the boresight, in metres. NaN: no return."""
+
+    depths: Array
+
+
 class ConversionError(ValueError):
     """Bytes that do not hold a sound message of the topic's type."""
 
@@ -48,14 +57,26 @@ def ros_type(topic: AnyTopic) -> str:
     return _TWINS[topic.kind].name
 
 
+def readable_types(topic: AnyTopic, adapted: bool = True) -> list[str]:
+    """Its own ROS type, and then the others that a driver may publish in its place.
+
+    An `Imu` or a `DepthImage` is of use only if it will be `adapted`: see `runtime.drivers`.
+    """
+    others = _STAND_INS.get(topic.kind, ())
+    return [ros_type(topic), *(n for n in others if adapted or not n.startswith("sensor_msgs/"))]
+
+
 def encode(topic: AnyTopic, message: Message) -> bytes:
     name, write, _ = _TWINS[topic.kind]
     twin = TYPES.types[name](**write(message))
     return bytes(TYPES.serialize_cdr(twin, name, little_endian=True))
 
 
-def decode(topic: AnyTopic, payload: bytes) -> Message:
+def decode(topic: AnyTopic, payload: bytes, kind: str | None = None) -> Message:
+    """`kind` is one of `readable_types`."""
     name, _, read = _TWINS[topic.kind]
+    if kind not in (None, name):
+        name, read = str(kind), _STAND_INS[topic.kind][str(kind)]
     try:
         twin = TYPES.deserialize_cdr(payload, name)
     except Exception:  # The generated parser raises whatever the damage leads it to.
@@ -64,6 +85,13 @@ def decode(topic: AnyTopic, payload: bytes) -> Message:
         return read(twin)
     except ValueError as error:
         raise ConversionError(str(error)) from None
+
+
+def header_of(payload: bytes, kind: str) -> Message | None:
+    """The stamp and the frame of a message of any standard type that has them."""
+    with suppress(Exception):  # As in `decode`.
+        return Message(*_head(TYPES.deserialize_cdr(payload, kind)))
+    return None
 
 
 def _new(kind: str, *fields: Any) -> Any:
@@ -149,26 +177,48 @@ def _read_pose(twin: Any) -> PoseReading:
 
 
 def _write_imu(message: Imu) -> dict[str, Any]:
+    def stated(name: str, vector: Array, covariance: Array) -> dict[str, Any]:
+        if np.isnan(vector).all():
+            vector, covariance = np.zeros(3), _ABSENT
+        return {name: _new("Vector3", *vector), f"{name}_covariance": _flat(covariance)}
+
+    oriented = message.orientation_xyzw.any()
     return _stamped(
         message,
-        orientation=_new("Quaternion", 0.0, 0.0, 0.0, 1.0),
-        orientation_covariance=_ABSENT,
-        angular_velocity=_new("Vector3", *message.rate),
-        angular_velocity_covariance=np.zeros(9),
-        linear_acceleration=_new("Vector3", *message.specific_force),
-        linear_acceleration_covariance=np.zeros(9),
+        orientation=_new("Quaternion", *(message.orientation_xyzw if oriented else np.eye(4)[3])),
+        orientation_covariance=np.zeros(9) if oriented else _ABSENT,
+        **stated("angular_velocity", message.rate, message.rate_covariance),
+        **stated("linear_acceleration", message.specific_force, message.force_covariance),
     )
 
 
 def _read_imu(twin: Any) -> Imu:
-    def measured(vector: Any, covariance: Array) -> Array:
-        return np.full(3, np.nan) if covariance[0] == _ABSENT[0] else _xyz(vector)
+    def measured(vector: Any, covariance: Array) -> tuple[Array, Array]:
+        if covariance[0] == _ABSENT[0]:
+            return np.full(3, np.nan), np.zeros((3, 3))
+        return _xyz(vector), np.array(covariance, float).reshape(3, 3)
 
-    return Imu(
-        *_head(twin),
-        measured(twin.angular_velocity, twin.angular_velocity_covariance),
-        measured(twin.linear_acceleration, twin.linear_acceleration_covariance),
+    rate = measured(twin.angular_velocity, twin.angular_velocity_covariance)
+    force = measured(twin.linear_acceleration, twin.linear_acceleration_covariance)
+    absent = twin.orientation_covariance[0] == _ABSENT[0]
+    orientation = np.zeros(4) if absent else _xyzw(twin.orientation)
+    return Imu(*_head(twin), rate[0], force[0], rate[1], force[1], orientation)
+
+
+def _bare_pose(twin: Any) -> Any:
+    return getattr(twin.pose, "pose", twin.pose)
+
+
+def _pose_as_odometry(twin: Any) -> Odometry:
+    pose, unknown = _bare_pose(twin), np.full(3, np.nan)
+    return Odometry(
+        *_head(twin), "", _xyz(pose.position), _rotation(pose.orientation), unknown, unknown
     )
+
+
+def _pose_as_reading(twin: Any) -> PoseReading:
+    pose = twin.pose
+    return PoseReading(*_head(twin), _xyz(pose.position), _xyzw(pose.orientation), np.zeros((6, 6)))
 
 
 def _write_cloud(message: Cloud) -> dict[str, Any]:
@@ -288,4 +338,17 @@ _TWINS: dict[type[Message], _Twin] = {
     Imu: _Twin("sensor_msgs/msg/Imu", _write_imu, _read_imu),
     Trajectory: _Twin("nav_msgs/msg/Path", _write_trajectory, _read_trajectory),
     Transforms: _Twin("tf2_msgs/msg/TFMessage", _write_transforms, _read_transforms),
+}
+_POSES = ("geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped")
+_STAND_INS: dict[type[Message], dict[str, Callable[[Any], Message]]] = {
+    Attitude: {
+        **dict.fromkeys(
+            (*_POSES, "nav_msgs/msg/Odometry"),
+            lambda twin: Attitude(*_head(twin), _xyzw(_bare_pose(twin).orientation)),
+        ),
+        "sensor_msgs/msg/Imu": _read_imu,
+    },
+    Odometry: dict.fromkeys(_POSES, _pose_as_odometry),
+    PoseReading: {_POSES[0]: _pose_as_reading},
+    Cloud: {"sensor_msgs/msg/Image": lambda twin: DepthImage(*_head(twin), images.depths(twin))},
 }

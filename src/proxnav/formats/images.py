@@ -21,6 +21,7 @@ _LAYOUTS = {
     **_MOSAICS,
 }
 """For each encoding, the bytes of a channel and the channels of a pixel."""
+_DEPTHS = {"32FC1": "f4", "64FC1": "f8", "16UC1": "u2", "mono16": "u2"}
 _PINHOLES = ("", "plumb_bob", "rational_polynomial")
 
 
@@ -43,11 +44,7 @@ def grey(twin: Any) -> np.ndarray:
     if twin.encoding not in _LAYOUTS:
         raise ValueError(f"its encoding, {twin.encoding!r}, is none of {', '.join(_LAYOUTS)}")
     size, channels = _LAYOUTS[twin.encoding]
-    used = twin.width * channels * size
-    if twin.step < used or len(twin.data) != twin.step * twin.height:
-        raise ValueError("its data do not fit its height, width and step")
-    rows = np.ascontiguousarray(np.asarray(twin.data).reshape(twin.height, -1)[:, :used])
-    levels = rows.view(f"{'>' if twin.is_bigendian else '<'}u{size}")
+    levels = _rows(twin, f"u{size}", channels)
     if twin.encoding in _LUMA_CHANNEL:
         levels = levels[:, _LUMA_CHANNEL[twin.encoding] :: 2]
     elif twin.encoding in _MOSAICS:
@@ -55,6 +52,25 @@ def grey(twin: Any) -> np.ndarray:
     elif channels > 1:
         levels = levels.reshape(twin.height, -1, channels)[..., :3].mean(axis=2).round()
     return levels.astype(f"u{size}")
+
+
+def depths(twin: Any) -> Array:
+    """After REP 118: floats are metres, and whole numbers millimetres. NaN: no return."""
+    if not (twin.height and twin.width):
+        return np.empty((0, 0), np.float32)
+    if twin.encoding not in _DEPTHS:
+        raise ValueError(f"its encoding, {twin.encoding!r}, is no depth's: {', '.join(_DEPTHS)}")
+    values = _rows(twin, _DEPTHS[twin.encoding], 1)
+    top, unit = (np.inf, 1.0) if values.dtype.kind == "f" else (65_535, 1e-3)
+    return np.where((values > 0) & (values < top), values * np.float32(unit), np.float32(np.nan))
+
+
+def _rows(twin: Any, kind: str, channels: int) -> np.ndarray:
+    used = twin.width * channels * np.dtype(kind).itemsize
+    if twin.step < used or len(twin.data) != twin.step * twin.height:
+        raise ValueError("its data do not fit its height, width and step")
+    rows = np.ascontiguousarray(np.asarray(twin.data).reshape(twin.height, -1)[:, :used])
+    return rows.view(f"{'>' if twin.is_bigendian else '<'}{kind}")
 
 
 def _demosaicked(mosaic: np.ndarray) -> Array:

@@ -61,6 +61,8 @@ TRUTH_TORQUE = Topic("truth/torque", Table)
 """`x y z`: the torque that was last commanded, before the actuators' limit."""
 
 LIDAR = Topic("lidar/points", Cloud)
+LIDAR_INFO = Topic("lidar/camera_info", CameraInfo)
+"""Read only where `lidar/points` holds depth images."""
 IMU = Topic("imu/data", Imu)
 STAR_TRACKER = Topic("star_tracker/attitude", Attitude)
 POSE = Topic("pose_sensor/pose", PoseReading)

@@ -73,10 +73,17 @@ class PoseReading(Message):
 
 @dataclass(frozen=True, eq=False)
 class Imu(Message):
-    """`sensor_msgs/Imu`: means over the interval that ends at the stamp. NaN: no reading."""
+    """`sensor_msgs/Imu`: means over the interval that ends at the stamp.
+
+    A quantity that is NaN is absent, and a covariance of zeros is not known.
+    """
 
     rate: Array
     specific_force: Array
+    rate_covariance: Array = field(default_factory=lambda: np.zeros((3, 3)))
+    force_covariance: Array = field(default_factory=lambda: np.zeros((3, 3)))
+    orientation_xyzw: Array = field(default_factory=lambda: np.zeros(4))
+    """`frame` in `world`. All zeros: absent."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,12 +11,12 @@ import numpy as np
 from proxnav.component import AnyTopic, Inbox, Outbox
 from proxnav.filters.ekf import Gaussian
 from proxnav.health import sensor_number, sensors_table
-from proxnav.messages import NANOSECONDS, Message, Table, topics
+from proxnav.messages import NANOSECONDS, Imu, Message, Table, topics
 from proxnav.navigation.clock import Arrival, ClockCheck
 from proxnav.navigation.extrinsics import Extrinsics
 from proxnav.navigation.fdir.gating import Verdict
 from proxnav.navigation.fdir.monitor import HealthMonitor
-from proxnav.navigation.input_checks import is_sound
+from proxnav.navigation.input_checks import is_absent, is_sound
 from proxnav.navigation.posterior import with_reports
 from proxnav.onboard.model import OnboardModel
 from proxnav.onboard.node import FlightNode
@@ -48,6 +48,8 @@ class Estimator(FlightNode):
     """What `take` is given, in this order within one stamp. If empty, all that it reads."""
     may_see_nothing: tuple[str, ...] = ()
     """Sensors whose messages can be empty for long with no fault."""
+    imu_needs: ClassVar[tuple[str, ...]] = ("rate", "specific_force")
+    """The quantities without which an `Imu` is no reading. Any other may be NaN."""
     health: HealthMonitor
 
     def __init_subclass__(cls) -> None:
@@ -167,7 +169,7 @@ class Estimator(FlightNode):
             return False
         if message.stamp in self.__recent[topic]:
             self.counts[f"{topic.name}: duplicate"] += 1
-        elif not is_sound(message):
+        elif not is_sound(message) or self.__lacks(message):
             self.counts[f"{topic.name}: no reading"] += 1
         elif not self.is_in_time(topic, message):
             self.counts[f"{topic.name}: too late"] += 1
@@ -175,6 +177,10 @@ class Estimator(FlightNode):
             self.__recent[topic].append(message.stamp)
             return True
         return False
+
+    def __lacks(self, message: Message) -> bool:
+        needs = self.imu_needs if isinstance(message, Imu) else ()
+        return any(is_absent(getattr(message, name)) for name in needs)
 
     def __publish(self, stamp: int) -> Outbox:
         self.__reports, self.__reported = self.report(stamp), stamp

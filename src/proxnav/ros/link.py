@@ -16,7 +16,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from proxnav.component import AnyTopic
-from proxnav.formats.conversion import ConversionError, decode, encode, ros_type
+from proxnav.formats.conversion import ConversionError, decode, encode, readable_types, ros_type
 from proxnav.messages import Cloud, Image, Message, Transforms
 from proxnav.messages.frames import TF, moving_frame
 
@@ -25,9 +25,9 @@ _MOST_CALLBACKS = 10_000
 """At one spin, so that a flood cannot starve the caller."""
 
 
-def ros_class(topic: AnyTopic) -> Any:
+def ros_class(topic: AnyTopic, kind: str | None = None) -> Any:
     """The topic's rclpy class. `None` for `tf` and `tf_static` where tf2_msgs is not installed."""
-    package, _, name = ros_type(topic).split("/")
+    package, _, name = (kind or ros_type(topic)).split("/")
     try:
         return getattr(importlib.import_module(f"{package}.msg"), name)
     except ImportError:
@@ -59,6 +59,8 @@ class _Port:
     audience: int = 0
     serial: int | None = None
     take: Any = None
+    kinds: Sequence[str] = ()
+    """The ROS types that it can read. It is subscribed to the first."""
 
 
 class Link:
@@ -114,8 +116,10 @@ class Link:
                 port.end.publish(port.last)
             port.audience = audience
 
-    def subscribe(self, topic: AnyTopic, take: Callable[[AnyTopic, Message], None]) -> None:
-        """A message that cannot be converted is counted and skipped."""
+    def subscribe(
+        self, topic: AnyTopic, take: Callable[[AnyTopic, Message], None], adapted: bool = False
+    ) -> None:
+        """A message that cannot be converted is counted and skipped. See `readable_types`."""
 
         def convert(payload: bytes) -> None:
             port = self._inputs[topic]
@@ -125,7 +129,7 @@ class Link:
             port.last, port.serial = payload, self._serial if alone else None
             self.received[topic.name] += 1
             try:
-                message = decode(topic, payload)
+                message = decode(topic, payload, port.kinds[0])
             except ConversionError as error:
                 self.rejected[f"{topic.name}: {error}"] += 1
             else:
@@ -134,7 +138,7 @@ class Link:
         if topic not in self._inputs and (kind := ros_class(topic)):
             qos = profile(topic.latched, _depth(topic))
             end = self.subscription(kind, topic.name, qos, convert, raw=True)
-            self._inputs[topic] = _Port(end, take=convert)
+            self._inputs[topic] = _Port(end, take=convert, kinds=readable_types(topic, adapted))
 
     def hears(self, topic: AnyTopic) -> bool:
         """Whether a publisher of this input has been matched."""
@@ -177,18 +181,24 @@ class Link:
                 return
 
     def _adapt(self) -> None:
-        """Ask for no more than the publishers offer: a driver may be best-effort, or not latch."""
+        """Ask for no more than the publishers offer: a driver may be best-effort, or not latch.
+
+        It may also publish another type that serves as well.
+        """
         self._adapted = time.monotonic()
         for topic, port in self._inputs.items():
             old = port.end
-            offers = [i.qos_profile for i in self.node.get_publishers_info_by_topic(topic.name)]
+            found = self.node.get_publishers_info_by_topic(topic.name)
+            offers, kinds = [i.qos_profile for i in found], {i.topic_type for i in found}
+            port.kinds = sorted(port.kinds, key=lambda kind: kind not in kinds)
+            kind = ros_class(topic, port.kinds[0])
             latched = all(o.durability != DurabilityPolicy.VOLATILE for o in offers)
             qos = profile(topic.latched and latched, _depth(topic))
             if any(offer.reliability == ReliabilityPolicy.BEST_EFFORT for offer in offers):
                 qos.reliability = ReliabilityPolicy.BEST_EFFORT
-            if offers and qos != old.qos_profile:
+            if offers and (qos != old.qos_profile or kind is not old.msg_type):
                 self.node.destroy_subscription(old)
-                port.end = self.subscription(old.msg_type, topic.name, qos, port.take, raw=True)
+                port.end = self.subscription(kind, topic.name, qos, port.take, raw=True)
 
 
 @contextmanager

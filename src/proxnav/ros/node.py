@@ -12,6 +12,7 @@ from proxnav.messages import NANOSECONDS, Message, Odometry, Table, Transforms, 
 from proxnav.messages.frames import CLOCK, TF, fixed_frames, news
 from proxnav.ros import protocol
 from proxnav.ros.diagnostics import Diagnostics
+from proxnav.ros.drivers import LiveDrivers
 from proxnav.ros.link import Link
 from proxnav.ros.pacing import Lockstep, Schedule, Stream, answers, feeds
 from proxnav.ros.parameters import configure, show
@@ -84,7 +85,9 @@ class ComponentNode:
             if topic.kind is Odometry:
                 link.advertise(TF)
         for topic in self._node.reads:
-            link.subscribe(topic, self._receive)
+            link.subscribe(
+                topic, self._receive, adapted=self._node.flight and not self._options.token
+            )
         protocol.listen(link, protocol.COMMANDS, protocol.Command, self._obey)
         if not self._options.token:
             link.node.create_service(Trigger, "~/reset", self._reset)
@@ -101,8 +104,14 @@ class ComponentNode:
         self._counts.clear()
         self._link.forget_sent()
         self._pacer = self._new_pacer()
+        without = self._command.without if self._command else ()
+        conducted = self._command or self._options.token
+        inside = [node.name for node in self._nodes if conducted and node.name not in without]
+        self._drivers = LiveDrivers(self._link, self._scenario, self._node, inside)
+        for topic in self._drivers.also_reads:
+            self._link.subscribe(topic, self._receive)
         for topic, message in self._mountings:
-            self._pacer.receive(topic, message)
+            self._pass_on(topic, message)
 
     def _new_pacer(self) -> Lockstep | Stream:
         if self._in_lockstep:
@@ -125,7 +134,7 @@ class ComponentNode:
             self._link.subscribe(CLOCK, self._tick)
             self._begin()
             while self._early and command.lockstep:
-                self._pacer.receive(*self._early.popitem())
+                self._pass_on(*self._early.popitem())
 
     def _reset(self, _: Any, response: Any) -> Any:
         response.success = self._command is None
@@ -142,15 +151,22 @@ class ComponentNode:
                 self._pacer.tick(clock.stamp)
 
     def _receive(self, topic: AnyTopic, message: Message) -> None:
-        if isinstance(message, Transforms):
+        if topic == topics.MOUNTINGS and isinstance(message, Transforms):
             message = news(message, self._own_frames)
             if not message.transforms:
                 return
             self._mountings.append((topic, message))
         elif self._command is None and message.stamp == 0:
             self._early[topic] = message
-        self._pacer.receive(topic, message)
+        self._pass_on(topic, message)
         self._woken = time.monotonic()
+
+    def _pass_on(self, topic: AnyTopic, message: Message) -> None:
+        now = None if self._in_lockstep else self._clock
+        if not (self._command or self._options.token):
+            now = self._link.node.get_clock().now().nanoseconds or None
+        for own, arrived in self._drivers.arrived(topic, message, now):
+            self._pacer.receive(own, arrived)
 
     def _work(self) -> None:
         command = self._command
@@ -165,6 +181,7 @@ class ComponentNode:
                 self._report("stepped", stamp=self._clock)
             if command and command.finish == self._node.name:
                 self._finish(command)
+        self._drivers.check_if_due()
         if self._in_lockstep and self._stamp == 0:
             self._link.repeat_for_newcomers()
         self._diagnose()
@@ -198,7 +215,7 @@ class ComponentNode:
                 f"to {stamp / NANOSECONDS:.3f} s: starting again"
             )
         self._stamp = stamp
-        outbox = self._component.step(stamp, Inbox(mail))
+        outbox = self._component.step(stamp, Inbox(self._drivers.prepared(stamp, mail)))
         self._send(outbox)
         if isinstance(health := outbox.get(topics.HEALTH), Table):
             sensors = outbox.get(topics.SENSORS)

@@ -137,6 +137,8 @@ class Recording:
         self.log.replayed = runner == "replay"
         self.counts: dict[str, dict[str, int]] = {}
         """Rejected input and recoveries by node and reason, for the runner to fill in."""
+        self.problems: list[str] = []
+        """What was found wrong with a recording, for the runner to fill in too."""
         self._metrics: dict[str, Any] = {"format": FORMAT, "status": "partial", "runner": runner}
         self._overwrite, self._wants_bag = overwrite, bag
         self.bag: BagWriter | None = None
@@ -223,6 +225,7 @@ class Recording:
             interrupted = isinstance(error, KeyboardInterrupt)
             metrics["stopped_by"] = "Ctrl-C" if interrupted else str(error) or repr(error)
         metrics |= {"wall_s": time.perf_counter() - self._began, "counts": self.counts}
+        metrics |= {"problems": self.problems} if self.problems else {}
         self.score = score = analysis_of(self.scenario).score(self.scenario, self.log)
         metrics |= score.summary() | health_metrics(self.log, score)
         self.result = Result(self.scenario, metrics, self.folder, self.log)

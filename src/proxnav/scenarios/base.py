@@ -17,8 +17,10 @@ from proxnav.messages import nanoseconds, topics
 from proxnav.onboard.model import OnboardModel
 from proxnav.onboard.node import FlightNode
 from proxnav.scenarios.dispersions import Dispersions
-from proxnav.scenarios.documents import Document, flattened, to_yaml
+from proxnav.scenarios.documents import Document, flattened, suggestion, to_yaml
+from proxnav.scenarios.drivers import Driver
 from proxnav.scenarios.faults import with_faults
+from proxnav.scenarios.parts import SENSORS
 from proxnav.scenarios.presets import view_of
 from proxnav.settings import Number, Period, Positive, Settings, Whole
 from proxnav.simulation.faults import Fault
@@ -80,6 +82,8 @@ class Scenario(Settings):
     """Settings to draw from the seed, by dotted key. Flight code is told the drawn values."""
     faults: dict[str, Fault] = Field(default_factory=dict)
     """What goes wrong in the simulator, each under a name of the user's choosing."""
+    drivers: dict[str, Driver] = Field(default_factory=dict)
+    """By sensor: how its real messages are to be read."""
     converged_below: dict[str, Positive] = Field(default_factory=dict)
     """For campaigns: the largest `settled` value of an error, by name, in a run that converged."""
 
@@ -174,6 +178,13 @@ class Scenario(Settings):
 
         node = self.node(name, kind, build, (f"components.{name}",), flight=flight, period=period)
         return replace(node, substeps=topics.SUBSTEP in kind.outputs)
+
+    @model_validator(mode="after")
+    def _drivers_are_of_sensors(self) -> Self:
+        known = [*SENSORS, "truth", "cmd", *self.components]
+        for name in self.drivers.keys() - known:
+            raise ValueError(f"drivers.{name}: no such sensor. {suggestion(name, known)}")
+        return self
 
     @model_validator(mode="after")
     def _ends_in_time(self) -> Self:

@@ -126,6 +126,8 @@ class AttitudeHistory:
 class AttitudeAided(Estimator):
     """An estimator that takes its own attitude from the MEKF, and estimates the rest itself."""
 
+    imu_needs = ("rate",)
+
     def begin(self, stamp: int) -> None:
         self.attitudes = AttitudeHistory(self, stamp)
 

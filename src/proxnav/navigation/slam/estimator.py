@@ -15,10 +15,11 @@ from proxnav.navigation.estimator import Estimator
 from proxnav.navigation.fdir.gating import Verdict
 from proxnav.navigation.fdir.thrust import ThrustCheck
 from proxnav.navigation.inertia import inertia_table
+from proxnav.navigation.input_checks import is_absent, is_weighed
 from proxnav.navigation.slam import reports
 from proxnav.navigation.slam.back_end import BackEnd
 from proxnav.navigation.slam.front_end import Frame, FrontEnd
-from proxnav.navigation.slam.fusion import Fusion, Moment, is_weighed
+from proxnav.navigation.slam.fusion import Fusion, Moment, imu_dof
 from proxnav.navigation.slam.graph_back_end import GraphBackEnd
 from proxnav.navigation.slam.keyframes import Keyframes
 from proxnav.navigation.slam.matches import Viewpoint
@@ -49,6 +50,8 @@ class SlamEstimator(Estimator):
     # The IMU leads up to a stamp, the star tracker gives the scan its first guess, and a command
     # acts only afterwards.
     measurements = (topics.IMU, topics.STAR_TRACKER, topics.LIDAR, topics.TORQUE, topics.FORCE)
+
+    imu_needs = ()
 
     _published_revision: int
 
@@ -153,7 +156,10 @@ class SlamEstimator(Estimator):
             self.counts["the accelerometer reads gravity"] += 1
             self.health.suspect_model()
         after = self._timeline.insert(key, lambda moment: fusion.imu(moment, imu, mounting, gate))
-        if after.nis is None or not self.note_verdict("imu", after.nis, 6, after.verdict, False):
+        dof = imu_dof(imu)
+        if after.nis is None or not self.note_verdict("imu", after.nis, dof, after.verdict, False):
+            return
+        if is_absent(imu.specific_force):
             return
         began = imu.stamp - after.imu_period
         if self._thrust.falls_short(began, imu.stamp, *fusion.sensed_thrust(after)):

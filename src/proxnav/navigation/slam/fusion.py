@@ -20,12 +20,13 @@ from proxnav.navigation.attitude.mekf import (
     attitude_measurement,
 )
 from proxnav.navigation.fdir.gating import Gate, Verdict, passes
+from proxnav.navigation.input_checks import is_absent, is_weighed
 from proxnav.navigation.slam.dynamics import Dynamics, Motion, Thrust
 from proxnav.navigation.slam.ekf import Ekf
 from proxnav.navigation.slam.settings import SlamSettings
 from proxnav.navigation.slam.state import initial_belief
 from proxnav.onboard.model import OnboardModel
-from proxnav.physics.rocket import STANDARD_GRAVITY_M_S2, propellant_flow
+from proxnav.physics.rocket import propellant_flow
 
 _STRAY_FORCE_M_S2 = 1e-6
 """Solar radiation pressure, outgassing and the like, which no command accounts for."""
@@ -33,6 +34,8 @@ _LEAST_NOISE_M_S2 = 1e-10
 _UNRULY_MESSAGES = 20
 """For so long after a force that nothing commanded, the accelerometer alone is believed."""
 _SURER = 100.0
+_LASTING_STEPS = 25.0
+"""White noise of so many times an error's variance does as much in as many steps as the error."""
 _NONE = np.zeros(3)
 
 
@@ -134,7 +137,7 @@ class Fusion:
         rate, force = axes @ message.rate, axes @ message.specific_force
 
         turning = self.mekf.propagate(moment.turning, message.stamp)
-        gyro = self.mekf.gyro(turning, rate)
+        gyro = None if is_absent(rate) else self.mekf.gyro(turning, rate)
         nis = turning.belief.nis(gyro) if gyro else 0.0
         diverged = gate.verdict(nis, 3) is Verdict.DIVERGED
         turning = self.mekf.use_gyro(turning, gyro, diverged)
@@ -143,9 +146,10 @@ class Fusion:
             force = force - so3.cross(after - before, arm) / dt
             force -= so3.cross(after, so3.cross(after, arm))
         # With no torque the commands are not ours, nor the thrust's limit.
-        force_nis = 0.0 if turning.torque is None else self._force_nis(moment.ekf.belief, force)
+        untested = turning.torque is None or is_absent(force)
+        force_nis = 0.0 if untested else self._force_nis(moment.ekf.belief, force)
         nis += force_nis
-        if not (verdict := gate.verdict(nis, 6)):
+        if not (verdict := gate.verdict(nis, imu_dof(message))):
             return replace(unread, nis=nis, verdict=verdict)
 
         moment = self._sensed(
@@ -182,11 +186,14 @@ class Fusion:
         span, dt = (stamp - moment.imu_stamp) / NANOSECONDS, (stamp - moment.stamp) / NANOSECONDS
         commanded = (moment.commanded + moment.thrust * dt) / span
         noise, scatter = self._variances[3:], (self._fraction * commanded) ** 2
-        check, usable = Thrust(commanded, force, axes, noise + scatter), not is_weighed(force)
+        usable = not (is_absent(force) or is_weighed(force))
+        check = Thrust(commanded, force if usable else _NONE, axes, noise + scatter)
         if usable:
             moment = replace(self._compared(moment, check, span, biased), specific_force=force)
 
         variances, shares = self._variances * span / dt, np.ones(3)
+        if is_absent(rate):  # The MEKF's stands in, and its error lasts.
+            variances[:3] = _LASTING_STEPS * turning.belief.marginal("rate").diagonal()
         obedient = self._is_obedient(moment)
         if obedient or not usable:
             shares = scatter / (scatter + noise) * (dt == span and usable)
@@ -198,7 +205,9 @@ class Fusion:
             replace(check, commanded=moment.thrust),
         )
         moment = self._flown(
-            moment, turning, Motion(stamp, dt, rates, rate, thrust, shares, variances)
+            moment,
+            turning,
+            Motion(stamp, dt, rates, None if is_absent(rate) else rate, thrust, shares, variances),
         )
         return replace(moment, ekf=moment.ekf.update(check)) if obedient and usable else moment
 
@@ -331,6 +340,5 @@ class Fusion:
         )
 
 
-def is_weighed(specific_force: Array) -> bool:
-    """Whether an accelerometer reads a weight, as on a bench. No thrust near an asteroid is so."""
-    return math.hypot(*specific_force) > STANDARD_GRAVITY_M_S2 / 2
+def imu_dof(message: Imu) -> int:
+    return 3 if is_absent(message.rate) or is_absent(message.specific_force) else 6

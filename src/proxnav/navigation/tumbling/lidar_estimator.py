@@ -100,6 +100,7 @@ class LidarEstimator(TumblingEstimator):
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
         super().__init__(settings, onboard, random)
         self._filter = MotionFilter(self.motion, settings)
+        self._hypotheses: Hypotheses | None = None
         self._search = search_of(required(onboard.model, "a model of the target")())
         lidar = onboard.sensor("lidar", LidarSettings)
         sigma = onboard.noise_scale * lidar.range_sigma_m
@@ -108,7 +109,7 @@ class LidarEstimator(TumblingEstimator):
     def begin(self, stamp: int) -> None:
         super().begin(stamp)
         self._track, self._failures, self._agreement = self._filter.start(), 0, 0.0
-        self._hypotheses: Hypotheses | None = None
+        self._hypotheses = None
 
     def belief_at(self, time_s: float) -> Gaussian:
         """While several poses fit, the covariance spans them all."""
@@ -127,6 +128,11 @@ class LidarEstimator(TumblingEstimator):
         state = topics.TRACKING_STATES.index({0: "searching", 1: found}.get(poses, "ambiguous"))
         table = Table.of(stamp, "", state=state, poses=poses, agreement=self._agreement)
         return super().report(stamp) | {topics.TRACKING: table}
+
+    def finish(self, stamp: int) -> Outbox:
+        if self.counts["scan not matched: the model does not fit"] and not self._hypotheses:
+            self.counts["the target was never found"] = 1
+        return {}
 
     def can_update(self, message: Message) -> bool:
         return self.time_s(message.stamp) >= self._track.time_s

@@ -44,4 +44,6 @@ class InertialUnit(Sensor[ImuSettings]):
         self._bias += self.random.normal(0.0, self._drift * math.sqrt(span))
         error = self.random.normal(self._bias, noise)
         gyro = (1 + self.calibration["gyro_scale"]) * (rate @ axes) + error[:3]
-        return {topics.IMU: Imu(parts[-1].stamp, self._frame, gyro, force @ axes + error[3:])}
+        stated, force = np.diag(noise**2), force @ axes + error[3:]
+        head = parts[-1].stamp, self._frame
+        return {topics.IMU: Imu(*head, gyro, force, stated[:3, :3], stated[3:, 3:])}
