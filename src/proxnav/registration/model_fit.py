@@ -8,6 +8,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
+from scipy.spatial import cKDTree
 
 from proxnav.arrays import Array
 from proxnav.geometry.depth_render import DepthRenderer
@@ -22,6 +24,7 @@ _FLOOR_PIXELS = 0.02
 """No height is trusted to better than this, however the ray grazes the surface."""
 _KERNEL_WIDTH = 25.0
 """The squared residual, in units of its variance, at which a ray's weight falls to a quarter."""
+_DENSE = 0.5
 _LOOSE = 0.3
 """The σ of a motion that the scan does not show: in radians, and as a share of the radius."""
 
@@ -41,6 +44,23 @@ class ModelScan:
         self.usable = len(cloud) >= _FEWEST_RAYS
         self.footprint = pinhole.pitch * float(np.median(self.ranges)) if self.usable else 0.0
         """A pixel's width at the target."""
+        returned = np.isfinite(self.depths).reshape(pinhole.rows, pinhole.columns)
+        self.gap = _gap(returned) if self.usable else 0.0
+        """Between returns, in pixels, if a filter has thinned them or the pixels are oblong."""
+        self.covered: np.ndarray | None = None
+        """Then, the pixels within that of a return."""
+        if self.gap:
+            self.covered = ndimage.distance_transform_edt(~returned).ravel() <= self.gap
+
+
+def _gap(returned: np.ndarray) -> float:
+    """Zero if most returns have a neighbour both in their row and in their column."""
+    padded = np.pad(returned, 1)
+    beside, above = padded[1:-1, :-2] | padded[1:-1, 2:], padded[:-2, 1:-1] | padded[2:, 1:-1]
+    if np.mean((beside & above)[returned]) > _DENSE:
+        return 0.0
+    pixels = np.argwhere(returned)
+    return float(np.median(cKDTree(pixels).query(pixels, [min(5, len(pixels))])[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +95,12 @@ class Model:
         expected = self.renderer.depths(lidar_from_model.inverse(), *lidar.pinhole)
         modelled, returned = np.isfinite(expected), np.isfinite(scan.depths)
         both = modelled & returned
-        tolerance = 3.5 * lidar.range_sigma_m + 0.3 * scan.footprint + slack
+        tolerance = 3.5 * lidar.range_sigma_m + 0.3 * scan.footprint * (1 + scan.gap) + slack
         agreeing = np.count_nonzero(np.abs(expected[both] - scan.depths[both]) < tolerance)
         missing = (1 - lidar.dropout_fraction) * modelled.sum() - both.sum()
+        if scan.covered is not None:
+            density = both.sum() / max(np.count_nonzero(modelled & scan.covered), 1)
+            missing = density * np.count_nonzero(modelled & ~scan.covered)
         return float(agreeing / (returned.sum() + max(missing, 0.0)))
 
     def _step(self, scan: ModelScan, pose: Pose) -> tuple[Array, Array]:

@@ -19,6 +19,7 @@ from proxnav.navigation.tumbling.motion_filter import (
 )
 from proxnav.navigation.tumbling.node import OUTPUTS, TumblingEstimator
 from proxnav.onboard.model import OnboardModel, required
+from proxnav.registration.background import foreground
 from proxnav.registration.model_fit import ModelFit, ModelScan
 from proxnav.registration.model_search import ModelSearch, search_of
 
@@ -130,7 +131,7 @@ class LidarEstimator(TumblingEstimator):
         return super().report(stamp) | {topics.TRACKING: table}
 
     def finish(self, stamp: int) -> Outbox:
-        if self.counts["scan not matched: the model does not fit"] and not self._hypotheses:
+        if not self._hypotheses:
             self.counts["the target was never found"] = 1
         return {}
 
@@ -139,7 +140,10 @@ class LidarEstimator(TumblingEstimator):
 
     def update(self, topic: AnyTopic, message: Message) -> None:
         assert isinstance(message, Cloud)
-        scan, time_s = ModelScan(message.points, self._lidar), self.time_s(message.stamp)
+        points = foreground(
+            message.points, self._search.model.mesh.radius, self._lidar.range_sigma_m
+        )
+        scan, time_s = ModelScan(points, self._lidar), self.time_s(message.stamp)
         self._agreement = 0.0
         if not scan.usable:
             self.counts["scan not matched: too few points"] += 1
