@@ -94,3 +94,13 @@
 - worlds: [cruise]
   settings:
     light: {relativity: true}
+
+- worlds: [laboratory]   # A MEMS unit.
+  settings:
+    sensors.imu:
+      gyro_random_walk_deg_sqrt_s: 0.01
+      gyro_bias_sigma_deg_s: 0.5
+      gyro_scale_sigma_fraction: 0.005
+      accel_bias_sigma_m_s2: 0.1
+      gyro_drift_deg_s_sqrt_s: 0.002
+      accel_drift_m_s2_sqrt_s: 0.001

@@ -131,10 +131,10 @@ def test_a_recorder_that_is_never_closed_has_saved_all_but_its_last_moment(tmp_p
     ("content", "told"),
     [
         (None, "no such file"),
-        (b"#ROSBAG V2.0\n", "rosbags-convert"),
+        (b"#ROSBAG V1.2\n", "not a bag"),
         (b"SQLite format 3\0" + bytes(200), "damaged"),
     ],
-    ids=["missing", "ros1", "damaged"],
+    ids=["missing", "another", "damaged"],
 )
 def test_what_is_not_a_bag_is_named(tmp_path, content, told):
     if content:

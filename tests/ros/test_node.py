@@ -124,3 +124,29 @@ def test_one_spin_takes_a_whole_backlog(probe, namespace):
         probe.until(lambda: driver.wait_for_all_acked(Duration(seconds=1)))
         link.spin()
     assert len(taken) == 50
+
+
+def test_a_node_alone_takes_other_types_and_names_a_drivers_faults(start, probe, namespace):
+    from geometry_msgs.msg import PoseStamped
+    from nav_msgs.msg import Odometry
+    from sensor_msgs.msg import Imu
+
+    ros = "--ros-args", "-r", f"__ns:=/{namespace}", "-p", "scenario:=attitude_manoeuvres"
+    probe.needs.append(estimator := start("-m", "proxnav.ros", "estimator", *ros))
+    stars = probe.node.create_publisher(PoseStamped, "star_tracker/attitude", 10)
+    gyro = probe.node.create_publisher(Imu, "imu/data", 10)
+    estimates = probe.collect(Odometry, "nav/odometry")
+    probe.until(lambda: stars.get_subscription_count() and gyro.get_subscription_count())
+
+    def drive():
+        pose, imu = PoseStamped(), Imu()
+        pose.header.stamp, imu.header.stamp = (probe.node.get_clock().now().to_msg() for _ in "ab")
+        imu.header.stamp.sec += 37
+        imu.header.frame_id = "xsens"
+        stars.publish(pose)
+        gyro.publish(imu)
+        said = estimator.output
+        return estimates and "It may be on TAI" in said and "'xsens' is tied to nothing" in said
+
+    probe.until(drive)
+    assert "imu/data: its stamps lie 37 s after their receipt" in estimator.output

@@ -28,11 +28,7 @@ def score(scenario: AsteroidWorld, log: Log, fit: MapFit | None = None) -> Score
         logged = topics.GRAVITY in log.messages and log[topics.TARGET]
         if logged and scenario.estimator.estimate_target:
             result.errors |= _target_errors(scenario, log)
-    if keyframes := log.last(topics.KEYFRAMES):
-        result.figures["keyframes"] = len(keyframes)
-    if edges := log.last(topics.EDGES):
-        kinds = Counter(edges.columns["kind"].astype(int).tolist())
-        result.figures |= {f"{kind}_edges": kinds[i] for i, kind in enumerate(topics.EDGE_KINDS)}
+    result.figures |= graph_figures(log)
     if cloud := log.last(topics.MAP):
         result.figures["map_points"] = len(cloud.points)
         if not log.replayed:
@@ -102,12 +98,26 @@ def views(scenario: AsteroidWorld, log: Log) -> dict[str, go.Figure]:
         if log[body] and (turning := log[target] or log[topics.TARGET]):
             path = Track.of(log[body]).seen_from(Track.of(turning))
             flight.append(plots.line(path, name, colour))
-    if (keyframes := log.last(topics.KEYFRAMES)) and (edges := log.last(topics.EDGES)):
-        for kind, pairs in graph_segments(keyframes, edges).items():
-            flight.append(plots.segments(pairs, f"{kind} edges", EDGE_COLOURS[kind]))
+    flight += graph_lines(log)
     if flight:
         figures["Paths and pose graph, in the target's frame"] = plots.scene(flight)
     return figures | calibration.views(scenario, log)
+
+
+def graph_figures(log: Log) -> dict[str, float]:
+    figures: dict[str, float] = {}
+    if keyframes := log.last(topics.KEYFRAMES):
+        figures["keyframes"] = len(keyframes)
+    if edges := log.last(topics.EDGES):
+        kinds = Counter(edges.columns["kind"].astype(int).tolist())
+        figures |= {f"{kind}_edges": kinds[i] for i, kind in enumerate(topics.EDGE_KINDS)}
+    return figures
+
+
+def graph_lines(log: Log) -> list[go.Scatter3d]:
+    keyframes, edges = log.last(topics.KEYFRAMES), log.last(topics.EDGES)
+    each = graph_segments(keyframes, edges) if keyframes and edges else {}
+    return [plots.segments(pairs, f"{k} edges", EDGE_COLOURS[k]) for k, pairs in each.items()]
 
 
 def graph_segments(keyframes: Table, edges: Table) -> dict[str, Array]:

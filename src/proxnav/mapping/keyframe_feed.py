@@ -1,10 +1,11 @@
 """Pairs the estimator's keyframes with the scans that they were made from."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from proxnav.arrays import Array
 from proxnav.component import Inbox
 from proxnav.geometry.pose import Pose
 from proxnav.messages import NANOSECONDS, Cloud, Table, topics
@@ -16,7 +17,8 @@ _MOST_WAITING = 64
 class KeyframeFeed:
     """Scans and keyframes may come in either order, so recent scans wait to be claimed."""
 
-    def __init__(self) -> None:
+    def __init__(self, prepare: Callable[[Array], Array] = lambda points: points) -> None:
+        self._prepare = prepare
         self.poses: dict[int, Pose] = {}
         """The LIDAR in `target` at each keyframe, by stamp."""
         self._waiting: dict[int, Cloud] = {}
@@ -38,7 +40,7 @@ class KeyframeFeed:
         """The keyframes' scans that have not been handed out yet, with their stamps."""
         for stamp in sorted(self._waiting.keys() & self.poses.keys() - self._claimed):
             self._claimed.add(stamp)
-            yield stamp, Scan(self._waiting.pop(stamp).points)
+            yield stamp, Scan(self._prepare(self._waiting.pop(stamp).points))
         for stamp in list(self._waiting)[:-_MOST_WAITING]:
             del self._waiting[stamp]
 

@@ -13,6 +13,7 @@ from proxnav.messages import Cloud, Table, topics
 from proxnav.onboard.calibration import calibrated_lidar
 from proxnav.onboard.model import OnboardModel
 from proxnav.onboard.node import FlightNode
+from proxnav.registration.binning import binned
 from proxnav.settings import Positive, Settings
 
 _STEPS_BETWEEN_MAPS = 20
@@ -76,3 +77,11 @@ class Mapper(FlightNode):
     def _maps(self, stamp: int, points: Array) -> Outbox:
         self._grown, self._quiet_steps = False, 0
         return {topics.MAP: Cloud(stamp, "target", points.astype(np.float32))}
+
+
+class BenchMapper(Mapper):
+    """It bins a depth camera's pixels as the estimator does."""
+
+    def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
+        super().__init__(settings, onboard, random)
+        self._feed = KeyframeFeed(binned)

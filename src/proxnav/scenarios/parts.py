@@ -17,6 +17,7 @@ WORLDS = {
     "catalogue": ".scenarios.worlds.catalogue:CatalogueWorld",
     "kepler": ".scenarios.worlds.kepler:KeplerWorld",
     "cruise": ".scenarios.worlds.cruise:CruiseWorld",
+    "laboratory": ".scenarios.worlds.laboratory:LaboratoryWorld",
 }
 SENSORS = {
     "lidar": {"flash": ".simulation.sensors.lidar:Lidar"},
@@ -49,11 +50,13 @@ FLIGHT = {
         "station_keeping": ".navigation.station_keeping:StationKeepingEstimator",
         "attitude": ".navigation.attitude.estimator:AttitudeEstimator",
         "celestial": ".navigation.cruise:CruiseEstimator",
+        "bench_slam": ".navigation.bench.estimator:BenchEstimator",
     },
     "attitude_estimator": {"mekf": ".navigation.attitude.estimator:AttitudeService"},
     "mapper": {
         "points": ".mapping.mapper:Mapper",
         "exploration": ".mapping.exploration_mapper:ExplorationMapper",
+        "bench": ".mapping.mapper:BenchMapper",
     },
     "recogniser": {"catalogue": ".navigation.recognition.recogniser:Recogniser"},
     "planner": {

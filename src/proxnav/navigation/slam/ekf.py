@@ -8,14 +8,14 @@ the anchor, and the velocity keeps its correlation with both.
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.state import State
-from proxnav.navigation.slam.dynamics import Dynamics, Motion
+from proxnav.navigation.slam.dynamics import Motion, Prediction
 from proxnav.navigation.slam.state import MOVING
 
 
@@ -27,6 +27,15 @@ class Inflation(NamedTuple):
     @classmethod
     def of(cls, state: State, **variances: float) -> "Inflation":
         return cls(state.diagonal(**variances).diagonal()[:MOVING])
+
+
+class Propagator(Protocol):
+    """The dynamics in orbit, or on a bench. The blocks that move come first in the state."""
+
+    reference_m: float
+    omitted: float
+
+    def predicted(self, state: State, motion: Any) -> Prediction: ...
 
 
 Observation: TypeAlias = Callable[[State], Measurement]
@@ -49,11 +58,11 @@ class Ekf:
     error: Array
     """The estimate ⊟ the reference."""
     absorbed: slice
-    dynamics: Dynamics
+    dynamics: Propagator
     log: _Log = None
 
     @classmethod
-    def of(cls, belief: Gaussian, dynamics: Dynamics, smooths: bool) -> "Ekf":
+    def of(cls, belief: Gaussian, dynamics: Propagator, smooths: bool) -> "Ekf":
         at = belief.mean.at
         absorbed = slice(at["attitude"].start, at["gravity_error"].stop) if smooths else slice(None)
         return cls(belief, np.zeros(belief.mean.size), absorbed, dynamics)
@@ -84,13 +93,14 @@ class Ekf:
         vague = self.belief.inflated(position=lost * square / 4, velocity=lost * orbital)
         return self.restarted(mean, np.zeros(mean.size), vague.covariance)
 
-    def propagate(self, motion: Motion) -> "Ekf":
+    def propagate(self, motion: Any) -> "Ekf":
         reference, swerve, slopes, noise = self.dynamics.predicted(self.reference, motion)
         error, covariance = self.error.copy(), self.linearised.covariance.copy()
-        error[:MOVING], covariance[:MOVING] = slopes @ error, slopes @ covariance
+        moving = len(slopes)
+        error[:moving], covariance[:moving] = slopes @ error, slopes @ covariance
         error[: len(swerve)] += swerve
-        covariance[:, :MOVING] = covariance @ slopes.T
-        covariance[:MOVING, :MOVING] += noise
+        covariance[:, :moving] = covariance @ slopes.T
+        covariance[:moving, :moving] += noise
         return self._with(reference, error, covariance, (motion, self.log), absorb=False)
 
     def inflated(self, **variances: float) -> "Ekf":

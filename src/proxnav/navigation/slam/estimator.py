@@ -104,8 +104,10 @@ class SlamEstimator(Estimator):
         poses = self._back_end.poses if changed else []
         tumbling = changed and reports.tumbles(belief)
         return {
-            topics.ESTIMATE: reports.spacecraft_odometry(moment),
-            topics.TARGET: reports.target_odometry(moment),
+            topics.ESTIMATE: reports.spacecraft_odometry(
+                moment.stamp, belief, moment.turning.belief
+            ),
+            topics.TARGET: reports.target_odometry(moment.stamp, belief),
             topics.GRAVITY: reports.gravity_table(moment),
             topics.KEYFRAMES: reports.keyframe_table(stamp, self._keyframes, poses),
             topics.MAP_ORIGIN: reports.map_origin_table(stamp, poses),
@@ -192,10 +194,7 @@ class SlamEstimator(Estimator):
 
         self._timeline.insert(key, update, final=True)
         self._scanned = True
-        if frame.nis == math.inf:
-            self.note("lidar", frame.nis, 6, False)
-        elif frame.nis is not None:
-            self.note_verdict("lidar", frame.nis, frame.dof, frame.verdict)
+        frame.tell(self)
 
     def _share_star(self, moment: Moment, belief: Gaussian, frame: Frame) -> None:
         """With the pose graph; but while the spin is being estimated, the EKF spends it on that."""

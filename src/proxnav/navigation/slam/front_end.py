@@ -12,6 +12,7 @@ from proxnav.filters.state import State
 from proxnav.geometry.pose import Placement, Pose
 from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.messages import NANOSECONDS
+from proxnav.navigation.estimator import Estimator
 from proxnav.navigation.fdir.gating import PATIENCE, Gate, Verdict
 from proxnav.navigation.slam import relocalisation
 from proxnav.navigation.slam.back_end import BackEnd, Visit
@@ -66,6 +67,13 @@ class Frame:
     verdict: Verdict = Verdict.REJECT
     tracked: Tie | None = None
     """That match, if it was used."""
+
+    def tell(self, estimator: Estimator) -> None:
+        """Its FDIR, how the match to the current keyframe went."""
+        if self.nis == math.inf:
+            estimator.note("lidar", self.nis, 6, False)
+        elif self.nis is not None:
+            estimator.note_verdict("lidar", self.nis, self.dof, self.verdict)
 
     def expected(self, belief: Gaussian) -> Placement:
         """Its view. A match that has been used has taught the EKF more than the MEKF knows."""

@@ -88,8 +88,9 @@ class Keyframes:
         reaches = np.linalg.norm(sight_lines, axis=1)
         shift = np.linalg.norm(centres - view.translation, axis=1)
         turn = np.arccos((sight_lines @ sight / (reaches * reach)).clip(-1, 1))
+        aimed = min(reach / scan.radius, 1.0)  # A scanner that sees all round has no line of sight.
         return np.sqrt(
             (shift / (self._shift * np.maximum(self._radii, scan.radius))) ** 2
-            + (turn / self._turn) ** 2
-            + (np.log(reaches / reach) / math.log(_RANGE_RATIO)) ** 2
+            + (aimed * turn / self._turn) ** 2
+            + (aimed * np.log(reaches / reach) / math.log(_RANGE_RATIO)) ** 2
         )

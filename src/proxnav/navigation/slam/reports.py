@@ -19,19 +19,19 @@ from proxnav.navigation.slam.state import target_inertia
 _I, _O = np.eye(3), np.zeros((3, 3))
 
 
-def spacecraft_odometry(moment: Moment) -> Odometry:
-    belief, state = moment.ekf.belief, moment.ekf.belief.mean
-    attitude = state["attitude"]
+def spacecraft_odometry(stamp: int, belief: Gaussian, turning: Gaussian) -> Odometry:
+    """`turning` has the block `rate`."""
+    state, attitude, rate = belief.mean, belief.mean["attitude"], turning.mean["rate"]
     pose = state.columns(position=np.vstack([_I, _O]), attitude=np.vstack([_O, attitude]))
     twist = np.zeros((6, 6))
     twist[:3, :3] = attitude.T @ belief.marginal("velocity") @ attitude
-    twist[3:, 3:] = moment.turning.belief.marginal("rate")
-    motion = state["position"], so3.to_xyzw(attitude), state["velocity"] @ attitude, moment.rate
-    return Odometry(moment.stamp, "world", "base_link", *motion, belief.project(pose), twist)
+    twist[3:, 3:] = turning.marginal("rate")
+    motion = state["position"], so3.to_xyzw(attitude), state["velocity"] @ attitude, rate
+    return Odometry(stamp, "world", "base_link", *motion, belief.project(pose), twist)
 
 
-def target_odometry(moment: Moment) -> Odometry:
-    belief, state = moment.ekf.belief, moment.ekf.belief.mean
+def target_odometry(stamp: int, belief: Gaussian) -> Odometry:
+    state = belief.mean
     attitude, still = state["target_attitude"], np.zeros(3)
     pose = belief.project(state.columns(target_attitude=np.vstack([_O, attitude])))
     twist = belief.project(
@@ -41,7 +41,7 @@ def target_odometry(moment: Moment) -> Odometry:
         )
     )
     motion = still, so3.to_xyzw(attitude), still, state["target_rate"]
-    return Odometry(moment.stamp, "world", "target", *motion, pose, twist)
+    return Odometry(stamp, "world", "target", *motion, pose, twist)
 
 
 def gravity_table(moment: Moment) -> Table:

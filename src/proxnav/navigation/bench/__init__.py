@@ -1,0 +1,1 @@
+"""LIDAR SLAM on a bench: the same front end and pose graph, with no orbit."""

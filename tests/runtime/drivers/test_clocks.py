@@ -1,0 +1,52 @@
+from dataclasses import replace
+
+import pytest
+
+from proxnav.messages import topics
+
+SECOND = 10**9
+
+
+def shifted(survey, topic, seconds):
+    return survey.changed(topic, lambda m: replace(m, stamp=m.stamp + round(seconds * SECOND)))
+
+
+def test_a_sound_bag_draws_no_remark(survey):
+    assert not survey.remarks and "problems" not in survey.plain.metrics
+    assert survey.plain.metrics["errors"]["position_m"]["max"] < 1
+
+
+@pytest.mark.parametrize("topic", [topics.LIDAR, topics.IMU, topics.STAR_TRACKER])
+def test_a_sensor_on_its_own_clock_is_refused_with_its_mend(survey, topic):
+    rows = shifted(survey, topic, -1_893_452_516)
+    refusal = survey.refusal(rows)
+    assert f"/{topic.name}: its stamps lie 60 years before" in refusal
+    assert refusal.count("its stamps") == 1
+    survey.assert_mends(rows, refusal)
+
+
+@pytest.mark.parametrize(("seconds", "named"), [(37, "TAI"), (18, "GPS"), (0.5, "its own")])
+def test_stamps_after_their_receipt_are_named(survey, seconds, named):
+    rows = shifted(survey, topics.LIDAR, seconds)
+    remarks = survey.replay(rows[:12])[1]
+    assert f"/lidar/points: its stamps lie {seconds} s after their receipt" in remarks
+    assert named in remarks
+    survey.assert_mends(rows, remarks)
+
+
+def test_latency_and_a_recorder_on_another_clock_are_no_fault(survey):
+    late = {topics.LIDAR: 5 * SECOND}
+    rows = [r._replace(received=r.received + 10**17 + late.get(r.topic, 0)) for r in survey.rows]
+    survey.assert_as_plain(rows)
+
+
+@pytest.mark.parametrize("recorder_s", [0, 10**6])
+def test_zero_stamps_give_way_to_the_time_of_receipt(survey, recorder_s):
+    rows = survey.changed(topics.LIDAR, lambda m: replace(m, stamp=0))
+    rows = [row._replace(received=row.received + recorder_s * SECOND) for row in rows]
+    survey.assert_as_plain(rows, "/lidar/points: its stamps are zero")
+
+
+def test_a_bag_with_no_stamps_at_all_replays(survey):
+    rows = [row._replace(message=replace(row.message, stamp=0)) for row in survey.rows]
+    survey.assert_as_plain(rows, "/imu/data: its stamps are zero")
