@@ -45,8 +45,13 @@ class _Element:
 
 def read_points(path: Path) -> Array:
     """The (n, 3) points of a file, without the non-finite ones that stand for misses."""
-    points = _coordinates(path, _read_elements(path, read_bytes(path, MAX_FILE_BYTES)))
+    points = parse_ply_points(path, read_bytes(path, MAX_FILE_BYTES))
     return points[np.isfinite(points).all(axis=1)]
+
+
+def parse_ply_points(path: Path, content: bytes) -> Array:
+    """The vertices of a file, misses too."""
+    return _coordinates(path, _read_elements(path, content))
 
 
 def parse_ply(path: Path, content: bytes) -> Mesh:
