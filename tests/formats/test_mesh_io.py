@@ -121,7 +121,7 @@ def test_a_concave_polygon_is_covered_once(saved, first):
         ("labelled.tab", "0.25", "x", "line 9: 'x' is not a number"),
         ("gaskell.tab", "\n6\n", "\n7\n", "line 13: it ends after 6 of 7 facets"),
         ("gaskell.tab", "\n6\n", "\n5\n", "line 13: there are more"),
-        ("numbered.plt", "5 6\n", "-90 0 1.5\n", "line 1: .* grid of radii"),
+        ("numbered.plt", "5 6\n", "", "line 1: .* grid of radii"),
         ("numbered.plt", "\n2 1.5", "\n3 1.5", "line 3: .* out of sequence"),
         ("text.ply", "0.25", "inf", "line 16: the vertex is not finite"),
         ("text.ply", "7 4 3", "7 5 3", "line 19: .* does not fit"),
@@ -167,7 +167,7 @@ def test_files_that_are_missing_unknown_or_too_large(saved, tmp_path, monkeypatc
     with pytest.raises(InputError, match="no such file"):
         read_mesh(tmp_path / "absent" / "body.obj", "m")
     with pytest.raises(InputError, match="no known kind"):
-        read_mesh(saved("body.bds", "DAS/DSK"), "m")
+        read_mesh(saved("body.wrl", "#VRML"), "m")
     with pytest.raises(InputError, match=r"BODY\.TAB is missing"):
         read_mesh(saved("body.lbl", LABEL), "km")
     monkeypatch.setattr(mesh_io, "MAX_FILE_BYTES", 10)

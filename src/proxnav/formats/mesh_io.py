@@ -10,32 +10,40 @@ from proxnav.arrays import Array
 from proxnav.errors import InputError
 from proxnav.files import MAX_FILE_BYTES, decode_text, read_bytes, read_text
 from proxnav.formats import pds
+from proxnav.formats.dsk import DSK_SUFFIXES, parse_dsk
+from proxnav.formats.glb import parse_glb
 from proxnav.formats.obj import parse_obj
-from proxnav.formats.pds import Units
+from proxnav.formats.plate_tables import parse_shape_table
 from proxnav.formats.ply import parse_ply
 from proxnav.formats.polygons import check_facet_count
 from proxnav.formats.stl import parse_stl
 from proxnav.formats.text_rows import CUT_SHORT
+from proxnav.formats.units import METRES, Units
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.mesh_repair import mend, mend_and_report
+from proxnav.geometry.mesh_repair import mend
+from proxnav.geometry.seams import mend_as_solid
 
 MAX_COORDINATE_M = 1e12
 
-_METRES = {"m": 1.0, "km": 1000.0}
 _LABEL_BYTES = 1 << 16
 _PARSERS: dict[str, Callable[[Path, bytes], Mesh]] = {
     ".obj": lambda path, content: parse_obj(path, decode_text(content)),
     ".ply": parse_ply,
     ".stl": parse_stl,
-    ".tab": lambda path, content: pds.parse_plate_table(path, decode_text(content)),
-    ".plt": lambda path, content: pds.parse_plate_table(path, decode_text(content)),
+    ".glb": parse_glb,
+    **dict.fromkeys(DSK_SUFFIXES, parse_dsk),
+    **dict.fromkeys(
+        (".tab", ".plt", ".icq", ".txt", ".csv"),
+        lambda path, content: parse_shape_table(path, decode_text(content)),
+    ),
 }
-SUFFIXES = tuple(_PARSERS)
+SUFFIXES = tuple(suffix for suffix in _PARSERS if suffix not in (".txt", ".csv"))
+"""Those that mark a file in a folder as a mesh."""
 
 
 def load_body(path: Path, units: Units) -> Mesh:
     """The solid body in a file: mended, closed, in metres, with its centroid at the origin."""
-    mesh, defects = mend_and_report(read_mesh(path, units))
+    mesh, defects = mend_as_solid(read_mesh(path, units))
     if defects.leaks():
         raise InputError(
             f"{path}: the surface is not closed ({', '.join(defects.leaks())}), so it has no "
@@ -62,11 +70,12 @@ def load_surface(path: Path, units: Units) -> Mesh:
 
 def read_mesh(path: Path, units: Units) -> Mesh:
     """The mesh as the file has it, in its own coordinates but in metres."""
-    if units not in _METRES:
-        raise InputError(f"{path}: its units are given as {units!r}. Give m or km.")
+    if units not in METRES:
+        raise InputError(f"{path}: its units are given as {units!r}. Give mm, m or km.")
     table = _data_file(path)
     if (declared := declared_units(path)) not in (None, units):
-        raise InputError(f"{path}: its PDS label says {declared}, not {units}. Give {declared}.")
+        source = "the DSK format" if table.suffix.lower() in DSK_SUFFIXES else "its PDS label"
+        raise InputError(f"{path}: {source} says {declared}, not {units}. Give {declared}.")
     content = read_bytes(table, MAX_FILE_BYTES, "Use a coarser model, or binary PLY.")
     if not content:
         raise InputError(f"{table}: the file is empty. Copy or export it again.")
@@ -75,16 +84,20 @@ def read_mesh(path: Path, units: Units) -> Mesh:
         raise InputError(f"{table}: it has no facets. {CUT_SHORT}")
     check_facet_count(table, len(mesh.faces))
     sizes = np.abs(mesh.vertices).max(axis=1)
-    if sizes.max() > MAX_COORDINATE_M / _METRES[units]:
+    if not np.isfinite(sizes).all():
+        raise InputError(f"{table}: not all of its vertices are finite. Export it again.")
+    if sizes.max() > MAX_COORDINATE_M / METRES[units]:
         raise InputError(
             f"{table}, vertex {sizes.argmax() + 1}: it is {sizes.max():g} {units} from the "
             "origin, which is too far for any body. Mend the vertex."
         )
-    return Mesh(mesh.vertices * _METRES[units], mesh.faces)
+    return Mesh(mesh.vertices * METRES[units], mesh.faces)
 
 
 def declared_units(path: Path) -> Units | None:
-    """The units that a PDS label states, be it this file, beside it or at its head."""
+    """Those of a DSK, or those that a PDS label states: this file, beside it or at its head."""
+    if path.suffix.lower() in DSK_SUFFIXES:
+        return "km"
     if path.suffix.lower() in pds.LABEL_SUFFIXES:
         return pds.units_in_label(read_text(path, MAX_FILE_BYTES))
     labels = pds.labels_beside(path)
@@ -98,7 +111,7 @@ def summarise(path: Path, units: Units | None) -> str:
     """The mesh in a few lines: in metres if its units are given or stated, and else in its own."""
     units = units or declared_units(path)
     raw = read_mesh(path, units or "m")
-    mesh, defects = mend_and_report(raw)
+    mesh, defects = mend_as_solid(raw)
     unit = "m" if units else "file units"
 
     def lengths(values: Array, between: str) -> str:
@@ -110,7 +123,7 @@ def summarise(path: Path, units: Units | None) -> str:
         volume += f" ({mesh.volume / 1e9:.7g} km³)" if units == "km" else ""
         centroid = lengths(mesh.centroid, ", ")
     lines = {
-        "units": units or "not stated: give --units m or --units km",
+        "units": units or "not stated: give --units mm, m or km",
         "vertices": len(raw.vertices),
         "facets": len(raw.faces),
         "size": lengths(mesh.extent, " × "),

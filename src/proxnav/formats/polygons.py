@@ -64,6 +64,19 @@ def mesh_from_polygons(
     return Mesh(vertices, faces)
 
 
+def grid_facets(numbers: Indices) -> Indices:
+    """Two triangles for each cell of a grid of vertex numbers. They turn from axis 0 to axis 1."""
+    a, b, c, d = numbers[:-1, :-1], numbers[1:, :-1], numbers[1:, 1:], numbers[:-1, 1:]
+    return np.dstack([a, b, c, a, c, d]).reshape(-1, 3)
+
+
+def joined(parts: list[Mesh]) -> Mesh:
+    """Several meshes as one."""
+    starts = np.cumsum([0, *(len(part.vertices) for part in parts)])
+    faces = [part.faces + start for part, start in zip(parts, starts, strict=False)]
+    return Mesh(np.vstack([part.vertices for part in parts]), np.vstack(faces))
+
+
 def _clip_ears(points: Array, normal: Array) -> Indices:
     """Triangles that cover a polygon, by cutting off corners that hold no other vertex."""
     ring, triangles, misses = list(range(len(points))), [], 0

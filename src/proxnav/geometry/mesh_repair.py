@@ -30,6 +30,8 @@ class Defects:
     """Parts that, like a Möbius strip, have no consistent winding."""
     parts: int
     """Sets of facets that are joined by edges. One is no defect."""
+    rounded_vertices: int = 0
+    """On a seam or at a pole, and apart from another only by rounding."""
 
     @property
     def closed(self) -> bool:
@@ -49,6 +51,7 @@ class Defects:
         mendable = _phrases(
             (self.unused_vertices, "unused vertex", "unused vertices"),
             (self.duplicate_vertices, "duplicate vertex", "duplicate vertices"),
+            (self.rounded_vertices, "vertex off by rounding", "vertices off by rounding"),
             (self.degenerate_facets, "degenerate facet", "degenerate facets"),
             (self.duplicate_facets, "duplicate facet", "duplicate facets"),
             (self.inward_facets, "facet wound inward", "facets wound inward"),

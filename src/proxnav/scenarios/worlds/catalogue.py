@@ -3,7 +3,7 @@
 import math
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -11,7 +11,7 @@ from pydantic import Field
 from proxnav.arrays import Array
 from proxnav.errors import InputError
 from proxnav.formats.mesh_io import load_surface
-from proxnav.formats.pds import Units
+from proxnav.formats.units import Units
 from proxnav.geometry import so3
 from proxnav.geometry.mesh import Mesh
 from proxnav.onboard.catalogue import Catalogue, listed, scaled
@@ -51,7 +51,7 @@ class OnboardCatalogue(Onboard):
 
     catalogue: Path | None = None
     """A folder in which each mesh, or folder of meshes, is a class. If unset, eight are made."""
-    catalogue_units: Literal["m", "km"] = "m"
+    catalogue_units: Units = "m"
     """The units of those files."""
     size_m: Positive | None = Field(None, le=1e6)
     """Scale each to fit a sphere of this diameter, so that shape alone counts."""

@@ -3,13 +3,15 @@
 import math
 from abc import abstractmethod
 from pathlib import Path
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from proxnav.arrays import Array
 from proxnav.errors import InputError
+from proxnav.formats.dsk import DSK_SUFFIXES
+from proxnav.formats.units import METRES, Units
 from proxnav.geometry import so3
 from proxnav.physics.rigid_body import Spin
 from proxnav.scenarios.spacecraft import SpacecraftScenario
@@ -33,9 +35,9 @@ class TargetSettings(Settings):
     """The asteroid. Flight code has a prior of its μ and spin, and nothing of its shape."""
 
     shape: Path | None = None
-    """A closed mesh (OBJ, PLY, STL or PDS plates). Without one, a body is generated."""
-    shape_units: Literal["m", "km"] | None = None
-    """The units of that file. They are never guessed."""
+    """A closed mesh (OBJ, PLY, STL, GLB, DSK or a table). Without one, a body is generated."""
+    shape_units: Units | None = None
+    """The units of that file. They are never guessed. A DSK is in km, and needs none."""
     seed: Whole = 0
     """Which body is generated."""
     length_m: Positive = 535.0
@@ -59,9 +61,14 @@ class TargetSettings(Settings):
 
     @model_validator(mode="after")
     def _units_are_stated(self) -> Self:
-        if self.shape is not None and self.shape_units is None:
-            raise ValueError("a shape file needs its units: set target.shape_units to m or km")
+        if self.shape is not None and self.units is None:
+            raise ValueError("a shape file needs its units: set target.shape_units to mm, m or km")
         return self
+
+    @property
+    def units(self) -> Units | None:
+        is_dsk = self.shape is not None and self.shape.suffix.lower() in DSK_SUFFIXES
+        return self.shape_units or ("km" if is_dsk else None)
 
     @property
     def spin(self) -> Spin:
@@ -72,14 +79,14 @@ class TargetSettings(Settings):
     @property
     def nominal(self) -> Asteroid:
         """Of uniform density, and centred on its centroid."""
-        if self.shape is None or self.shape_units is None:
+        if self.shape is None or self.units is None:
             return generated_asteroid(self.seed, self.length_m)
-        return loaded_asteroid(self.shape, self.shape_units)
+        return loaded_asteroid(self.shape, self.units)
 
     @property
     def described(self) -> tuple[str, str]:
         """Where the body comes from, and its size, for a message."""
-        source = f"{self.shape} in {self.shape_units}" if self.shape else "target.length_m"
+        source = f"{self.shape} in {self.units}" if self.shape else "target.length_m"
         return source, f"{self.nominal.mesh.extent.max():.4g} m long"
 
 
@@ -133,4 +140,13 @@ class NearAsteroid(SpacecraftScenario):
             raise InputError(
                 f"{source} makes a body {size}, which with target.gm_m3_s2 = {target.gm_m3_s2:g} "
                 f"has a density of {density:.3g} kg/m³. Check target.shape_units and that μ."
+                + (_units_that_fit(density, target.units) if target.shape and target.units else "")
             )
+
+
+def _units_that_fit(density: float, given: Units) -> str:
+    for units, metres in METRES.items():
+        other = density * (METRES[given] / metres) ** 3
+        if _DENSITIES_KG_M3[0] < other < _DENSITIES_KG_M3[1]:
+            return f" With target.shape_units={units} it has {other:,.0f} kg/m³."
+    return ""

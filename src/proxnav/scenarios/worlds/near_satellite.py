@@ -3,11 +3,12 @@
 import math
 from abc import abstractmethod
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
+from proxnav.formats.units import Units
 from proxnav.geometry.mesh import Mesh
 from proxnav.hardware.sensor import ImagerSettings
 from proxnav.physics.tumbling import EARTH_GM_M3_S2, Orbit
@@ -28,7 +29,7 @@ class SatelliteSettings(Settings):
 
     shape: Path | None = None
     """A mesh, which need not be closed. Without one, a body is generated."""
-    shape_units: Literal["m", "km"] = "m"
+    shape_units: Units = "m"
     """The units of that file."""
     sun: Direction = (1.0, -1.0, 0.5)
     """The way to the Sun, in `world`."""

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from proxnav.arrays import Array
 from proxnav.errors import InputError, InputWarning
+from proxnav.formats.units import Units
 from proxnav.geometry import so3
 from proxnav.geometry.mesh import Mesh
 from proxnav.onboard.prior import Prior, terms_of
@@ -17,6 +18,7 @@ from proxnav.physics.rigid_body import Spin
 from proxnav.physics.tumbling import EARTH_GM_M3_S2, Orbit
 from proxnav.scenarios.spacecraft import Onboard
 from proxnav.scenarios.worlds.near_satellite import NearSatellite, SatelliteSettings
+from proxnav.scenarios.worlds.satellite_size import check_size
 from proxnav.settings import NonNegative, Number, Positive, Quaternion, Settings, Triple, Whole
 from proxnav.simulation.spacecraft import SpacecraftSettings
 from proxnav.simulation.targets.rotation import FreeRotation
@@ -102,7 +104,7 @@ class OnboardTumbler(Onboard):
     """Of the chaser's velocity."""
     model: Path | None = None
     """The mesh that scans are registered against. If unset, the generated satellite."""
-    model_units: Literal["m", "km"] | None = None
+    model_units: Units | None = None
     """The units of that file. If unset, `target.shape_units`."""
 
 
@@ -130,7 +132,11 @@ class TumblingWorld(NearSatellite):
                 f"look for: set onboard.model, to {self.target.shape.name} or a model of it."
             )
         units = self.onboard.model_units or self.target.shape_units
-        return satellite_of(self.onboard.model, units, self.target.seed)
+        model = satellite_of(self.onboard.model, units, self.target.seed)
+        if self.onboard.model:
+            key = "onboard.model_units" if self.onboard.model_units else "target.shape_units"
+            check_size(model, self.onboard.model, units, key, self.target.inertia_kg_m2)
+        return model
 
     def world(self) -> World:
         target, environment = self.target, self.environment()
@@ -194,7 +200,12 @@ class TumblingWorld(NearSatellite):
 
     def check_world(self) -> None:
         super().check_world()
-        least, middle, most = sorted(self.target.inertia_kg_m2)
+        target, moments = self.target, self.target.inertia_kg_m2
+        if target.shape:
+            check_size(
+                self.shape(), target.shape, target.shape_units, "target.shape_units", moments
+            )
+        least, middle, most = sorted(moments)
         if least + middle < most * (1 - 1e-9):
             warnings.warn(
                 f"target.inertia_kg_m2: no real body has {most:g} above {middle:g} + {least:g}. "

@@ -11,7 +11,7 @@ import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.formats.mesh_io import load_body
-from proxnav.formats.pds import Units
+from proxnav.formats.units import Units
 from proxnav.geometry.depth_render import DepthRenderer
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.raycast import RayCaster

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import lru_cache
 from itertools import product
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.errors import InputError
 from proxnav.formats.mesh_io import load_surface
+from proxnav.formats.units import Units
 from proxnav.geometry import so3
 from proxnav.geometry.icosphere import hull
 from proxnav.geometry.mesh import Mesh
@@ -26,9 +26,7 @@ _Size = Callable[[float], float]
 """From a class's dimension to one member's."""
 
 
-def satellite_of(
-    path: Path | None, units: Literal["m", "km"], seed: int, wing_rad: float = 0.0
-) -> Mesh:
+def satellite_of(path: Path | None, units: Units, seed: int, wing_rad: float = 0.0) -> Mesh:
     """The mesh in a file, or with no file a generated one. Each is made once a process."""
     if path is None:
         return generate_satellite(seed, wing_rad)
@@ -36,7 +34,7 @@ def satellite_of(
 
 
 @lru_cache(maxsize=4)
-def _loaded(path: Path, units: Literal["m", "km"], _changed: int) -> Mesh:
+def _loaded(path: Path, units: Units, _changed: int) -> Mesh:
     return load_surface(path, units)
 
 
