@@ -13,6 +13,7 @@ from proxnav.scenarios.documents import parse_assignments
 
 
 class Units(StrEnum):
+    mm = "mm"
     m = "m"
     km = "km"
 
@@ -31,7 +32,7 @@ def show(name: ScenarioName, assignments: Set = None) -> None:
 
 
 def shape(
-    file: Annotated[Path, typer.Argument(help="An OBJ, PLY, STL or PDS plate file.")],
+    file: Annotated[Path, typer.Argument(help="OBJ, PLY, STL, GLB, DSK, or a table.")],
     units: Annotated[Units | None, typer.Option(help="The units of the file.")] = None,
 ) -> None:
     """Print a mesh's size, volume, centroid and defects, in the file's own coordinates."""
@@ -41,30 +42,39 @@ def shape(
 
 
 def register(
-    source: Annotated[Path, typer.Argument(help="The PLY cloud to be moved.")],
-    target: Annotated[Path, typer.Argument(help="The PLY cloud that stays.")],
+    source: Annotated[Path, typer.Argument(help="The cloud to be moved.")],
+    target: Annotated[Path, typer.Argument(help="The cloud that stays.")],
     guess: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A first guess: a 4 × 4 matrix, as text.")
     ] = None,
 ) -> None:
-    """Match two clouds, and print the matrix that carries SOURCE onto TARGET."""
+    """Match two clouds, and print the matrix that carries SOURCE onto TARGET.
+
+    Each may be PLY, PCD, LAS, LAZ, XYZ, TXT, CSV, PTS or KITTI's BIN.
+    """
     import numpy as np
 
     from proxnav.files import MAX_FILE_BYTES, read_text
-    from proxnav.formats.ply import read_points
+    from proxnav.formats.cloud_files import read_cloud
+    from proxnav.formats.number_tables import columns, parse_table, width
+    from proxnav.registration.matching import why_not_rigid
 
-    lines = read_text(guess, MAX_FILE_BYTES).splitlines() if guess else None
-    try:
-        matrix = np.loadtxt(lines) if lines else None
-    except ValueError:
-        raise InputError(f"{guess}: it should hold four lines of four numbers.") from None
-    found = proxnav.register(read_points(source), read_points(target), matrix)
+    matrix = None
+    if guess:
+        rows = parse_table(guess, read_text(guess, MAX_FILE_BYTES)).rows
+        if (len(rows), width(rows)) != (4, 4):
+            raise InputError(f"{guess}: it should hold four lines of four numbers.")
+        matrix = columns(rows, (0, 1, 2, 3))
+        if problem := why_not_rigid(matrix):
+            raise InputError(f"{guess}: it should be a rotation and a translation, but {problem}.")
+    found = proxnav.register(read_cloud(source), read_cloud(target), matrix)
     if not found.trusted:
         raise RunError(f"the match cannot be trusted: {found.problem}. Try a closer --guess.")
-    for row in found.target_from_source:
-        print(" ".join(f"{value:13.7f}" for value in row))
+    for row in found.target_from_source:  # Twelve decimals keep 10,000 km to 0.01 mm.
+        print(*(f"{value:15.12f}" for value in row[:3]), f"{row[3]:17.7f}")
     sigmas = np.sqrt(found.covariance.diagonal())
     print("# sigma of translation:", *(f"{sigma:.2g}" for sigma in sigmas[:3]))
+    print("# sigma at the source's centre:", *(f"{sigma:.2g}" for sigma in found.centre_sigmas))
     print("# sigma of rotation, degrees:", *(f"{sigma:.2g}" for sigma in np.degrees(sigmas[3:])))
     print(f"# trusted; overlap {found.overlap:.0%}; unconstrained directions {found.unconstrained}")
 

@@ -1,6 +1,6 @@
 """Matching two scans: the pose, its covariance, and a verdict."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,8 @@ class Match:
     """How many directions the surface does not fix. They stay at the guess, with a wide sigma."""
     roughness: float = 0.0
     """The typical height of one surface over the other, as a share of the point spacing."""
+    centre_sigmas: tuple[float, ...] = (np.inf,) * 3
+    """Of the shift at the source's centre, which a distant origin does not inflate."""
 
     @property
     def trusted(self) -> bool:
@@ -86,10 +88,11 @@ def match(source: Scan, target: Scan, guess: Pose) -> Match:
     if fit is None:
         return _failed(guess, "too little overlap")
     found = UncertainPose(centred, fit.covariance(source.radius))
+    sigmas = tuple(np.sqrt(found.covariance.diagonal()[:3]).tolist())
     found = found.reframed(Pose(), source.sensor_from_centre.inverse())
     unconstrained = int(np.count_nonzero(~fit.constrained))
     matrix, roughness = found.mean.matrix(), fit.residual / source.spacing
-    return Match(matrix, found.covariance, problem, fit.overlap, unconstrained, roughness)
+    return Match(matrix, found.covariance, problem, fit.overlap, unconstrained, roughness, sigmas)
 
 
 def register(source: ArrayLike, target: ArrayLike, guess: ArrayLike | None = None) -> Match:
@@ -105,17 +108,50 @@ def register(source: ArrayLike, target: ArrayLike, guess: ArrayLike | None = Non
             )
     if guess is not None:
         matrix = np.asarray(guess, float)
-        if matrix.shape != (4, 4) or not _rigid(matrix):
-            raise InputError("The guess should be a 4 × 4 matrix of a rotation and a translation.")
-    return match(Scan(clouds[0]), Scan(clouds[1]), Pose.from_matrix(matrix))
+        if problem := why_not_rigid(matrix):
+            raise InputError(
+                f"The guess should be a 4 × 4 matrix of a rotation and a translation: {problem}."
+            )
+    scans = Scan(clouds[0]), Scan(clouds[1])
+    if all(scan.usable for scan in scans) and any(map(_in_map_coordinates, scans)):
+        return _match_about_centres(*scans, matrix)
+    return match(*scans, Pose.from_matrix(matrix))
 
 
-def _rigid(matrix: Array) -> bool:
+def why_not_rigid(matrix: Array) -> str | None:
+    """What keeps a matrix from being a rotation and a translation, if anything does."""
+    if matrix.shape != (4, 4):
+        return f"its shape is {matrix.shape}"
+    if not np.isfinite(matrix).all():
+        return "not all of it is finite"
+    if not np.allclose(matrix[3], [0, 0, 0, 1], 0, 1e-6):
+        if np.allclose(matrix[:, 3], [0, 0, 0, 1], 0, 1e-6):
+            return "it is transposed. Its last row should be 0 0 0 1, the translation a column"
+        return "its last row is not 0 0 0 1"
     rotation = matrix[:3, :3]
-    orthogonal = np.isfinite(matrix).all() and np.allclose(
-        rotation @ rotation.T, np.eye(3), 0, 1e-3
-    )
-    return bool(orthogonal and np.linalg.det(rotation) > 0)
+    if np.abs(rotation).max() > 2 or not np.allclose(rotation @ rotation.T, np.eye(3), 0, 1e-3):
+        scales = np.linalg.svd(rotation, compute_uv=False)
+        return f"it scales lengths by {scales[-1]:.4g} to {scales[0]:.4g}"
+    return "it is a reflection" if np.linalg.det(rotation) < 0 else None
+
+
+def _in_map_coordinates(scan: Scan) -> bool:
+    """Whether the origin is too far off to be a sensor: 10,000 radii, or 100 radii and 100 km."""
+    distance = float(np.linalg.norm(scan.centre))
+    return distance > min(1e4 * scan.radius, max(100 * scan.radius, 1e5))
+
+
+def _match_about_centres(source: Scan, target: Scan, guess: Array) -> Match:
+    """The guess is made rigid at the cloud: at the origin, its rounding would move the cloud."""
+    shift = guess[:3, :3] @ source.centre + guess[:3, 3] - target.centre
+    local = (Scan(scan.returns - scan.centre) for scan in (source, target))
+    found = match(next(local), next(local), Pose(Pose.from_matrix(guess).rotation, shift))
+    to_centre = source.sensor_from_centre.inverse()
+    pose, covariance = Pose.from_matrix(found.target_from_source), found.covariance
+    if np.isfinite(covariance).all():
+        covariance = UncertainPose(pose, covariance).reframed(Pose(), to_centre).covariance
+    matrix = (target.sensor_from_centre @ pose @ to_centre).matrix()
+    return replace(found, target_from_source=matrix, covariance=covariance)
 
 
 def _failed(guess: Pose, problem: str) -> Match:
