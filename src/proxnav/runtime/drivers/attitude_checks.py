@@ -104,7 +104,8 @@ def _gyro_turns(
     imu, stamps = onboard.sensor("imu", ImuSettings), np.array([gyro.stamp for gyro in gyros])
     noise, bias = imu.noise(onboard.step_s)[0], math.radians(imu.gyro_bias_sigma_deg_s)
     period_s, rates = imu.period_s or onboard.step_s, scale * np.array([g.rate for g in gyros[1:]])
-    turns, variances = [], []
+    turns: list[Array] = []
+    variances = []
     for first, second in pairwise(stars):
         spans = np.diff(stamps.clip(first.stamp, second.stamp)) / NANOSECONDS
         turn, span = np.eye(3), spans.sum()

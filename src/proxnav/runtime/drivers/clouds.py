@@ -45,7 +45,7 @@ class Clouds:
             self._rays = key, images.rays(camera, pixels).astype(np.float32)
         depths = image.depths.ravel()
         hit = np.isfinite(depths)
-        points = self._rays[1][hit] * depths[hit, None]
+        points: Array = self._rays[1][hit] * depths[hit, None]
         if unprefixed(image.frame) in ("lidar", ""):
             points = _moved(CAMERA_FROM_OPTICAL, points)
         return Cloud(image.stamp, image.frame, points)
