@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from proxnav.analysis import calibration, map_quality, plots
 from proxnav.analysis.log import Log
 from proxnav.analysis.map_frame import MapFit, fit_map
-from proxnav.analysis.scoring import ErrorSeries, Score, navigation_score
+from proxnav.analysis.scoring import ErrorSeries, Score, flown_truth, navigation_score
 from proxnav.analysis.spin import spin_errors
 from proxnav.analysis.track import Track
 from proxnav.arrays import Array
@@ -23,8 +23,9 @@ def score(scenario: AsteroidWorld, log: Log, fit: MapFit | None = None) -> Score
     if not log[topics.ESTIMATE]:
         return Score()
     result = navigation_score(log)
-    if log[topics.TRUTH]:
-        result.errors["pointing_deg"] = _pointing(scenario, Track.of(log[topics.TRUTH]))
+    if truth := flown_truth(log):
+        if truth.oriented:
+            result.errors["pointing_deg"] = _pointing(scenario, truth.oriented)
         logged = topics.GRAVITY in log.messages and log[topics.TARGET]
         if logged and scenario.estimator.estimate_target:
             result.errors |= _target_errors(scenario, log)

@@ -8,7 +8,14 @@ from scipy.spatial.transform import Rotation
 
 from proxnav.analysis import plots
 from proxnav.analysis.log import Log
-from proxnav.analysis.scoring import ErrorSeries, Score, compare, navigation_score, nees
+from proxnav.analysis.scoring import (
+    ErrorSeries,
+    Score,
+    compare,
+    flown_truth,
+    navigation_score,
+    nees,
+)
 from proxnav.analysis.track import Track
 from proxnav.arrays import Array
 from proxnav.geometry.planes import angles_between
@@ -21,7 +28,7 @@ SETTLED_DEG, STOPPED_DEG_S = 1.0, 0.05
 def score(scenario: KeplerWorld, log: Log) -> Score:
     """`pointing_deg` is the true error from the goal. The NEES is of the attitude."""
     result = navigation_score(log, _compare)
-    if not (log[topics.ESTIMATE] and (truth := log.track(topics.TRUTH))):
+    if not (log[topics.ESTIMATE] and (truth := flown_truth(log)) and (truth := truth.oriented)):
         return result
     pointing = np.degrees(_pointing(scenario, truth))
     result.errors["pointing_deg"] = ErrorSeries(truth.time_s, pointing[:, None])

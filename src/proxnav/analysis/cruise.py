@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from proxnav.analysis import plots
 from proxnav.analysis.log import Log
-from proxnav.analysis.scoring import Score, compare_positions, navigation_score, sigmas
+from proxnav.analysis.scoring import Score, compare_positions, flown_truth, navigation_score, sigmas
 from proxnav.analysis.track import Track
 from proxnav.messages import NANOSECONDS, Table, topics
 from proxnav.physics.solar_system import NAMES
@@ -23,11 +23,11 @@ def score(scenario: CruiseWorld, log: Log) -> Score:
     if not (estimate := log.track(topics.ESTIMATE)):
         return Score()
     result = navigation_score(log, partial(_compare, log))
-    if truth := log.track(topics.TRUTH):
-        turns = (
-            (truth.attitude[:-1].inv() * truth.attitude[1:]).magnitude() if len(truth) > 1 else 0
-        )
-        result.figures["rotation_deg"] = float(np.degrees(np.sum(turns)))
+    if truth := flown_truth(log):
+        if len(truth.oriented) == len(truth):
+            attitude = truth.attitude
+            turns = (attitude[:-1].inv() * attitude[1:]).magnitude() if len(truth) > 1 else 0
+            result.figures["rotation_deg"] = float(np.degrees(np.sum(turns)))
         if plan := log.last(topics.TRANSFER):
             result.figures |= _arrival(scenario, plan, truth)
     sigma = sigmas(estimate.pose_covariance)[:, :3]

@@ -7,7 +7,7 @@ from plotly.subplots import make_subplots
 from proxnav.analysis import asteroid, map_quality, plots
 from proxnav.analysis.log import Log
 from proxnav.analysis.map_frame import fit_map
-from proxnav.analysis.scoring import Score
+from proxnav.analysis.scoring import Score, flown_truth
 from proxnav.arrays import Array
 from proxnav.geometry.mesh_repair import from_corners
 from proxnav.messages import NANOSECONDS, Cloud, Table, topics
@@ -35,9 +35,8 @@ def score(scenario: AsteroidWorld, log: Log) -> Score:
     figures, knows_shape = result.figures, not log.replayed
     if budget := log.last(topics.TRUTH_BUDGET):
         figures["propellant_kg"] = float(budget.columns["propellant_kg"][0])
-    if log[topics.TRUTH]:
-        positions = [truth.position for truth in log[topics.TRUTH]]
-        figures["closest_approach_m"] = float(np.linalg.norm(positions, axis=1).min())
+    if truth := flown_truth(log):
+        figures["closest_approach_m"] = float(np.linalg.norm(truth.position, axis=1).min())
     if knows_shape and (cloud := log.last(topics.MAP)) and len(cloud.points):
         figures |= map_quality.accuracy(
             scenario, true_from_map.apply(cloud.points), scenario.scoring.accurate_m

@@ -78,13 +78,13 @@ class Score:
 
 def compare(estimate: Track, truth: Track) -> Score:
     """The errors of pose and twist in `world` axes, and the pose's NEES, where truth reaches."""
-    first, estimate = estimate.stamps[0], estimate.within(truth)
+    first, (estimate, truth) = estimate.stamps[0], estimate.beside(truth)
     if not len(estimate):
         return Score()
-    truth, time_s = truth.at(estimate.stamps), (estimate.stamps - first) / NANOSECONDS
-    turn = np.full((len(truth), 3), np.nan)
-    if np.isfinite([truth.attitude_xyzw, estimate.attitude_xyzw]).all():
-        turn = (estimate.attitude * truth.attitude.inv()).as_rotvec()
+    time_s, turn = (estimate.stamps - first) / NANOSECONDS, np.full((len(truth), 3), np.nan)
+    oriented = np.isfinite((truth.attitude_xyzw + estimate.attitude_xyzw).sum(axis=1))
+    if oriented.any():
+        turn[oriented] = (estimate[oriented].attitude * truth[oriented].attitude.inv()).as_rotvec()
     pose_error = np.hstack([estimate.position - truth.position, turn])
     pose_sigma, twist_sigma = sigmas(estimate.pose_covariance), sigmas(estimate.twist_covariance)
     errors = {
@@ -94,11 +94,11 @@ def compare(estimate: Track, truth: Track) -> Score:
         "rate_deg_s": (np.degrees(estimate.rate - truth.rate), np.degrees(twist_sigma[:, 3:])),
     }
     known = {
-        name: ErrorSeries(time_s, error, sigma)
+        name: ErrorSeries(time_s[rows], error[rows], sigma[rows])
         for name, (error, sigma) in errors.items()
-        if not np.isnan(error).all()
+        if (rows := oriented if name == "attitude_deg" else ~np.isnan(error).all(axis=1)).any()
     }
-    dof = 6 if "attitude_deg" in known else 3
+    dof = 6 if oriented.all() else 3
     test = nees(time_s, pose_error[:, :dof], estimate.pose_covariance[:, :dof, :dof])
     return Score(known, test, first_stamp=int(first))
 
@@ -120,6 +120,15 @@ def navigation_score(log: Log, against: Callable[[Track, Track], Score] = compar
     result = against(estimate, truth) if (truth := log.track(topics.TRUTH)) else Score()
     result.nis = innovation_series(log, estimate.stamps[0])
     return result
+
+
+def flown_truth(log: Log) -> Track | None:
+    """The truth for figures of its own. A file's may run on beyond the recording, or miss it."""
+    truth, estimate = log.track(topics.TRUTH), log.track(topics.ESTIMATE)
+    if not (truth and estimate and log.replayed):
+        return truth
+    truth = truth.within(estimate) or estimate.beside(truth)[1]
+    return truth[np.isfinite(truth.position[:, 0])] or None
 
 
 def errors_in_sigmas(score: Score) -> tuple[Array, Array]:

@@ -7,13 +7,17 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation, Slerp
 
+from proxnav.analysis.gaps import gaps, runs
 from proxnav.arrays import Array
 from proxnav.messages import NANOSECONDS, Odometry
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """One row a stamp, all in `world` axes and SI units. What is unknown is NaN."""
+    """One row a stamp, all in `world` axes and SI units. What is unknown is NaN.
+
+    Truth from a file may lack attitudes, and marks a gap by a row with no position.
+    """
 
     stamps: np.ndarray
     """Nanoseconds."""
@@ -31,9 +35,14 @@ class Track:
         def column(name: str) -> Array:
             return np.array([getattr(message, name) for message in messages])
 
-        turn = np.zeros((len(messages), 6, 6))
-        turn[:, :3, :3] = turn[:, 3:, 3:] = Rotation.from_quat(column("attitude_xyzw")).as_matrix()
-        twist = np.einsum("nij,nj->ni", turn, np.hstack([column("velocity"), column("rate")]))
+        # With no attitude, the twist is in `world` axes already.
+        turn, xyzw = np.zeros((len(messages), 6, 6)), column("attitude_xyzw")
+        xyzw = np.where(np.isnan(xyzw).any(axis=1, keepdims=True), [0.0, 0.0, 0.0, 1.0], xyzw)
+        turn[:, :3, :3] = turn[:, 3:, 3:] = Rotation.from_quat(xyzw).as_matrix()
+        own = np.hstack([column("velocity"), column("rate")])
+        unknown = np.isnan(own).reshape(-1, 2, 3).any(axis=2).repeat(3, axis=1)
+        twist = np.einsum("nij,nj->ni", turn, np.where(unknown, 0.0, own))
+        twist[unknown] = np.nan
         return cls(
             column("stamp"),
             column("position"),
@@ -59,6 +68,28 @@ class Track:
     def attitude(self) -> Rotation:
         return Rotation.from_quat(self.attitude_xyzw)
 
+    @property
+    def oriented(self) -> "Track":
+        """The rows that have an attitude."""
+        return self[np.isfinite(self.attitude_xyzw[:, 0])]
+
+    def beside(self, other: "Track") -> tuple["Track", "Track"]:
+        """The part that the other covers, outside its gaps, and the other at those stamps."""
+        known = other[np.unique(other.stamps, return_index=True)[1]]
+        absent = np.isnan(known.position[:, 0])
+        stretches = runs(gaps(known.stamps) | absent[:-1] | absent[1:])
+        first, last = (np.array([rows[end] for rows in stretches]) for end in (0, -1))
+        which = np.searchsorted(known.stamps[first], self.stamps, side="right") - 1
+        covered = (which >= 0) & (self.stamps <= known.stamps[last[which]]) & ~absent[first[which]]
+        own, which = self[covered], which[covered]
+        theirs = known[first[which]]
+        for stretch in np.unique(which):
+            rows = which == stretch
+            part = known[stretches[stretch]].at(own.stamps[rows])
+            for field in fields(self):
+                getattr(theirs, field.name)[rows] = getattr(part, field.name)
+        return own, theirs
+
     def seen_from(self, target: "Track") -> Array:
         """The positions in a turning target's axes, for as long as its track lasts."""
         own = self.within(target)
@@ -82,8 +113,12 @@ class Track:
             return CubicSpline(known.time_s, values)(times)
 
         attitudes = np.full((len(times), 4), np.nan)
-        if np.isfinite(known.attitude_xyzw).all():
-            attitudes = Slerp(known.time_s, known.attitude)(times).as_quat()
+        oriented = np.isfinite(known.attitude_xyzw[:, 0])
+        before = np.searchsorted(known.stamps, stamps, side="right") - 1
+        between = oriented[before] & np.isfinite(near.attitude_xyzw[:, 0])
+        if oriented.sum() > 1 and between.any():
+            slerp = Slerp(known.time_s[oriented], known[oriented].attitude)
+            attitudes[between] = slerp(times[between]).as_quat()
         return Track(
             stamps,
             spline(known.position),

@@ -42,9 +42,10 @@ def _relative(log: Log, body: Topic[Odometry], target: Topic[Odometry]) -> Track
     if not (turning := log.track(target)):
         attitude, rate = chaser.attitude_xyzw * np.nan, chaser.rate * np.nan
         return replace(chaser, attitude_xyzw=attitude, rate=rate)
-    if not len(chaser := chaser.within(turning)):
+    chaser, turning = chaser.beside(turning)
+    if not len(chaser):
         return None
-    turning, covariances = turning.at(chaser.stamps), np.zeros((2, len(chaser), 6, 6))
+    covariances = np.zeros((2, len(chaser), 6, 6))
     for track, at in ((chaser, np.s_[..., :3, :3]), (turning, np.s_[..., 3:, 3:])):
         covariances[at] = track.pose_covariance[at], track.twist_covariance[at]
     motion = chaser.position, turning.attitude_xyzw, chaser.velocity, turning.rate

@@ -53,7 +53,7 @@ class LogWriter:
     def append(self, topic: AnyTopic, message: Message) -> None:
         if topic.latched or topic.snapshot:
             return
-        if isinstance(message, Odometry) and topic in _TUM:
+        if isinstance(message, Odometry) and topic in _TUM and not _marks_gap(topic, message):
             self._write(
                 _TUM[topic], tum_line(message.stamp, message.position, message.attitude_xyzw)
             )
@@ -100,6 +100,10 @@ def read_log(folder: Path) -> Log:
             for message in _read(path, topic) if path.exists() else ():
                 log.record(topic, message)
     return log
+
+
+def _marks_gap(topic: AnyTopic, message: Odometry) -> bool:
+    return topic == topics.TRUTH and bool(np.isnan(message.position).all())
 
 
 def _csv(message: Message, header: bool) -> str:
