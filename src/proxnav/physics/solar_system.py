@@ -1,10 +1,11 @@
 """The Sun, planets and stars, in the axes of the ecliptic and equinox of J2000.
 
-Planets are those of Simon et al. (1994), through ERFA. Bodies are numbered from the Sun, 0, to
-Neptune, 8; number 3 is the barycentre of the Earth and the Moon.
+Planets are those of Simon et al. (1994), through ERFA, or a JPL ephemeris's. Bodies are numbered
+from the Sun, 0, to Neptune, 8; number 3 is the barycentre of the Earth and the Moon.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache, lru_cache
@@ -89,6 +90,37 @@ def _states(epoch_days: float, start_s: float, end_s: float, count: int) -> Arra
     states[:, 1:, :3] = AU_M * found["p"] @ _EQUATOR_FROM_ECLIPTIC
     states[:, 1:, 3:] = AU_M / DAY_S * found["v"] @ _EQUATOR_FROM_ECLIPTIC
     return states
+
+
+@dataclass(frozen=True)
+class TabulatedEphemeris(Ephemeris):
+    """From a function of bodies and ephemeris times, which gives states in equatorial axes."""
+
+    states: Callable[[np.ndarray, Array], Array]
+
+    def bodies(self, time_s: float) -> Array:
+        return self.span(time_s, time_s, 1)[0]
+
+    def positions(self, bodies: np.ndarray, times_s: Array) -> Array:
+        found = self.states(bodies, self.days_from_j2000 * DAY_S + times_s)
+        return found[..., :3] @ _EQUATOR_FROM_ECLIPTIC
+
+    def span(self, start_s: float, end_s: float, count: int) -> Array:
+        return _tabulated(self, start_s, end_s, count)
+
+
+@lru_cache(maxsize=8)
+def _tabulated(table: TabulatedEphemeris, start_s: float, end_s: float, count: int) -> Array:
+    ets = table.days_from_j2000 * DAY_S + np.linspace(start_s, end_s, count)
+    found = table.states(np.arange(9), ets[:, None])
+    return (found.reshape(-1, 3) @ _EQUATOR_FROM_ECLIPTIC).reshape(found.shape)
+
+
+def between_frames(to: str, source: str) -> Array:
+    """`to_from_source`. EME2000, J2000, ICRF and GCRF are one, as in SPICE, though 0.02″ apart."""
+    if (to == "ECLIPJ2000") == (source == "ECLIPJ2000"):
+        return np.eye(3)
+    return _EQUATOR_FROM_ECLIPTIC.T if to == "ECLIPJ2000" else _EQUATOR_FROM_ECLIPTIC
 
 
 def body_of_naif(numbers: Array) -> np.ndarray:

@@ -20,6 +20,7 @@ from proxnav.scenarios.dispersions import Dispersions
 from proxnav.scenarios.documents import Document, flattened, to_yaml
 from proxnav.scenarios.faults import with_faults
 from proxnav.scenarios.presets import view_of
+from proxnav.scenarios.reference import Epoch, Reference
 from proxnav.settings import Number, Period, Positive, Settings, Whole
 from proxnav.simulation.faults import Fault
 
@@ -72,6 +73,9 @@ class Scenario(Settings):
     """Simulated time."""
     step_s: Period
     """Time between steps of the flight code, and of sensors with no period of their own."""
+    epoch: Epoch | None = None
+    """The first stamp, in UTC. If unset, a recording's stamps are Unix times."""
+    reference: Reference = Reference()
     components: dict[Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")], OwnComponent] = Field(
         default_factory=dict
     )

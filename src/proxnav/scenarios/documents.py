@@ -15,7 +15,10 @@ from proxnav.files import read_bytes, shipped
 from proxnav.scenarios.parts import SENSORS, block_of
 from proxnav.scenarios.yaml_dialect import Dumper, Loader, text_of
 
-PATH_KEYS = ("target.shape", "onboard.model", "onboard.catalogue")
+PATH_KEYS = (
+    *("target.shape", "onboard.model", "onboard.catalogue"),
+    *("target.pck", "target.gm_pck", "ephemeris"),
+)
 """Keys that name a file, relative to the scenario file that sets them."""
 LARGEST_FILE_BYTES = 1_000_000
 MOST_KEYS = 20_000

@@ -16,6 +16,7 @@ from proxnav.errors import InputError
 from proxnav.scenarios.base import Scenario
 from proxnav.scenarios.documents import Document, flattened, read_document, suggestion
 from proxnav.scenarios.parts import PARTS, SENSORS, schema_of
+from proxnav.scenarios.pck import with_pck
 from proxnav.scenarios.presets import with_family, with_fidelity
 
 
@@ -43,6 +44,7 @@ def revised(scenario: Scenario, changes: Document) -> Scenario:
         name not in dict(getattr(nominal, "sensors", ()))
         for name in changes.values.get("sensors") or ()
     )
+    anew = anew or _has_pck(changes)
     result = check(Document(nominal.name, written if anew else resolved))
     result.nominal._document = Document(nominal.name, written)
     return result
@@ -66,8 +68,15 @@ def check(written: Document) -> Scenario:
     schema = _schema_of(document)
     document = with_fidelity(document, _dotted_keys(schema))
     scenario = _validated(schema, document)
+    if _has_pck(document):
+        scenario = _validated(schema, with_pck(document, scenario))
     scenario._document = written
     return _drawn(scenario, document) if scenario.dispersions else scenario
+
+
+def _has_pck(document: Document) -> bool:
+    target = document.values.get("target")
+    return isinstance(target, dict) and bool(target.get("pck") or target.get("gm_pck"))
 
 
 def _schema_of(document: Document) -> type[Scenario]:

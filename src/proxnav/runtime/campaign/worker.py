@@ -52,10 +52,9 @@ def fly(delivery_name: str, values: dict[str, Any], span_s: float) -> Outcome:
     assert isinstance(delivery, Delivery)
     if delivery.version != proxnav.__version__:
         raise InputError(f"it has proxnav {proxnav.__version__}. Install {delivery.version} there.")
-    document = Document.of(values["name"], values)
-    moved = {k: delivery.paths[v] for k, v in flattened(values) if k in PATH_KEYS and v}
-    document.merge(moved, "the driver", Path())
-    scenario = check(document)
+    settings = dict(flattened(values))
+    moved = {k: str(delivery.paths[v]) for k, v in settings.items() if k in PATH_KEYS and v}
+    scenario = check(Document.of(values["name"], settings | moved))
     scenario.nodes()
     try:
         with _ONE_AT_A_TIME:

@@ -1,11 +1,10 @@
 """The world `cruise`: between the planets. `world` is centred on the Sun."""
 
-import re
 from datetime import datetime
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator
 
 from proxnav.arrays import Array
 from proxnav.component import Node
@@ -15,7 +14,8 @@ from proxnav.hardware.spacecraft import ActuatorFlaws, ActuatorSettings, EngineS
 from proxnav.onboard.prior import Prior
 from proxnav.physics.celestial import LAYOUTS, Sky
 from proxnav.physics.heliocentric import Flight
-from proxnav.physics.solar_system import Elements, Ephemeris
+from proxnav.physics.solar_system import DAY_S, Elements, Ephemeris, TabulatedEphemeris
+from proxnav.scenarios.reference import Epoch, Reference
 from proxnav.scenarios.spacecraft import OnboardStart, SpacecraftScenario
 from proxnav.settings import Settings
 from proxnav.simulation.cruise_bound import CruiseBound
@@ -24,21 +24,6 @@ from proxnav.simulation.spacecraft import SpacecraftSettings
 from proxnav.simulation.world import World
 
 _RATE_SIGMA_RAD_S = 1e-9
-
-
-def _within_the_ephemeris(epoch: datetime) -> datetime:
-    if not 1000 <= epoch.year <= 2900:
-        raise ValueError(f"the planets are known from the year 1000 to 2900, not in {epoch.year}")
-    return epoch
-
-
-def _not_a_number(epoch: Any) -> Any:
-    if re.fullmatch(r"[-+.\d]+(e[-+]?\d+)?", str(epoch)) and str(epoch).count("-") < 2:
-        raise ValueError(f"it should be a date such as 2035-01-01T00:00:00, not the number {epoch}")
-    return epoch
-
-
-Epoch = Annotated[datetime, BeforeValidator(_not_a_number), AfterValidator(_within_the_ephemeris)]
 
 
 class Cruiser(SpacecraftSettings, EngineSettings):
@@ -61,11 +46,23 @@ class Scoring(Settings):
     """Follow truth with the Cramér-Rao bound, unless a transfer is flown."""
 
 
+class Heliocentric(Reference):
+    """The cruise's `world` is not for the user to choose."""
+
+    frame: Literal["ECLIPJ2000"] = "ECLIPJ2000"
+    """The axes of `world`: the ecliptic and equinox of J2000."""
+    centre: Literal["SUN"] = "SUN"
+    """Its origin."""
+
+
 class CruiseWorld(SpacecraftScenario):
     """It starts at rest in attitude."""
 
     epoch: Epoch = datetime(2029, 12, 31, 23, 59, 59)
     """The first stamp, in UTC."""
+    ephemeris: Path | None = None
+    """A JPL planetary ephemeris, as an SPK. If unset, ERFA's `plan94`."""
+    reference: Heliocentric = Heliocentric()
     orbit: Elements = Elements()
     light: LightSettings = LightSettings()
     spacecraft: Cruiser = Cruiser()
@@ -76,7 +73,15 @@ class CruiseWorld(SpacecraftScenario):
     @property
     def flight(self) -> Flight:
         craft = self.spacecraft
-        return Flight(Ephemeris.at(self.epoch), craft.area_m2 * craft.reflectivity)
+        return Flight(self._planets(), craft.area_m2 * craft.reflectivity)
+
+    def _planets(self) -> Ephemeris:
+        if self.ephemeris is None:
+            return Ephemeris.at(self.epoch)
+        from proxnav.formats import spk, time_scales
+
+        et = time_scales.to_et(time_scales.from_datetime(self.epoch))
+        return TabulatedEphemeris(et / DAY_S, spk.planets(self.ephemeris).states)
 
     @property
     def transfers(self) -> bool:
@@ -127,5 +132,6 @@ class CruiseWorld(SpacecraftScenario):
 
     def check_world(self) -> None:
         super().check_world()
+        self.flight.ephemeris.span(0.0, self.duration_s, 2)
         if self.transfers and self.duration_s < self.step_s:
             raise InputError("transfer.fly: the run ends within a step. Raise duration_s.")

@@ -12,6 +12,7 @@ from proxnav.arrays import Array
 from proxnav.errors import InputError
 from proxnav.geometry import so3
 from proxnav.physics.rigid_body import Spin
+from proxnav.scenarios.reference import Name
 from proxnav.scenarios.spacecraft import SpacecraftScenario
 from proxnav.settings import Direction, Number, Positive, Quaternion, Settings, Whole
 from proxnav.simulation.environments.small_body import SmallBody
@@ -50,6 +51,12 @@ class TargetSettings(Settings):
     """The rate about the pole."""
     attitude_xyzw: Quaternion = (0.0, 0.0, 0.0, 1.0)
     """`target` in `world` at the first stamp."""
+    pck: Path | None = None
+    """A [PCK](space-files.md#a-body-from-a-pck) that gives the pole, rate, attitude and μ."""
+    gm_pck: Path | None = None
+    """Another, for μ."""
+    pck_body: Name | None = None
+    """The body's name or NAIF number there. If unset, the only one."""
     sun_distance_au: Number = Field(2.8, ge=0.01)
     """The radius of its circular orbit, which lies in the xy plane of `world`."""
     density_sigma_fraction: Number = Field(0.0, ge=0, le=0.3)
