@@ -9,7 +9,7 @@ import warnings
 import typer
 
 from proxnav import __version__
-from proxnav.cli import campaigning, flying, inspecting
+from proxnav.cli import campaigning, exporting, flying, inspecting
 from proxnav.errors import InputError, RunError
 
 app = typer.Typer(
@@ -27,6 +27,7 @@ app.command()(inspecting.show)
 app.command()(inspecting.shape)
 app.command()(inspecting.register)
 app.command()(inspecting.report)
+app.command()(exporting.export)
 
 
 def main() -> None:

@@ -79,7 +79,8 @@ def replay(
         list[str] | None, Option(metavar="FROM:=TO", help="Read the bag's topic FROM as TO.")
     ] = None,
     truth: Annotated[
-        Path | None, Option(metavar="FILE.tum", help="The true path, to score against.")
+        list[Path] | None,
+        Option(metavar="FILE", help="Truth: TUM, CSV, OEM, AEM or SPICE kernels. Repeat for more."),
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:

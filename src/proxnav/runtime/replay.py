@@ -5,20 +5,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from proxnav.analysis.log import is_result
 from proxnav.component import AnyTopic, Node
 from proxnav.errors import InputError, RunError
 from proxnav.formats.bag_reading import Bag, open_bag
 from proxnav.formats.conversion import ConversionError, decode, ros_type
-from proxnav.formats.tum import read_tum
-from proxnav.messages import Odometry, Transforms, topics
+from proxnav.messages import Transforms, topics
 from proxnav.messages.frames import fixed_frames, news
 from proxnav.runtime.in_process import Stack
 from proxnav.runtime.run_folder import Recording, Result
 from proxnav.runtime.running import Progress
 from proxnav.runtime.sequencing import Mail, Sequencer, jump_of
+from proxnav.runtime.truth_files import read_truth
 from proxnav.scenarios.base import Scenario
 from proxnav.scenarios.loading import load_scenario
 
@@ -33,20 +31,20 @@ def replay(
     out: str | Path | None = None,
     overrides: Mapping[str, Any] | None = None,
     remap: Mapping[str, str] | None = None,
-    truth: str | Path | None = None,
+    truth: str | Path | Sequence[str | Path] | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """Estimate from a rosbag2 folder or file. Nothing is written unless `out` names a folder.
 
-    `remap` renames the bag's topics. `truth` is a TUM file, to score against in place of the
-    bag's own `truth/odometry`.
+    `remap` renames the bag's topics. `truth` is a file or several, to score against in place of
+    the bag's own `truth/odometry`.
     """
     scenario, path = load_scenario(scenario, overrides), Path(bag)
     if out is not None and path.resolve().is_relative_to(Path(out).resolve() / "bag"):
         raise InputError(f"{out} holds the bag that is to be replayed. Choose another --out.")
     nodes = [node for node in scenario.nodes() if _is_replayed(node)]
-    true_path = _read_truth(Path(truth)) if truth else []
+    true_path = read_truth(truth, scenario) if truth else []
     needed, optional = _fed(nodes)
     scored = [t for t in _truth_topics(scenario) if not (true_path and t == topics.TRUTH)]
     with open_bag(path) as source:
@@ -87,12 +85,6 @@ def _fed(nodes: Sequence[Node]) -> tuple[list[AnyTopic], list[AnyTopic]]:
 def _truth_topics(scenario: Scenario) -> list[AnyTopic]:
     made = (topic for node in scenario.nodes() for topic in node.kind.outputs)
     return [topic for topic in made if topic.name.startswith("truth/") and is_result(topic)]
-
-
-def _read_truth(path: Path) -> list[Odometry]:
-    poses, unknown = read_tum(path), np.full(3, np.nan)
-    rows = zip(poses.stamps.tolist(), poses.positions, poses.attitudes_xyzw, strict=True)
-    return [Odometry(t, "world", "truth/base_link", p, q, unknown, unknown) for t, p, q in rows]
 
 
 def _sources(
