@@ -9,7 +9,7 @@ import warnings
 import typer
 
 from proxnav import __version__
-from proxnav.cli import campaigning, flying, inspecting, recordings
+from proxnav.cli import campaigning, exporting, flying, inspecting, recordings
 from proxnav.errors import InputError, RunError
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ app.command()(flying.run)
 app.command()(flying.launch)
 app.command()(flying.replay)
 app.command()(recordings.check)
+app.command()(exporting.export)
 app.command()(campaigning.campaign)
 app.command("list")(inspecting.list_)
 app.command()(inspecting.show)

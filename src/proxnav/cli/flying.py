@@ -87,7 +87,8 @@ def replay(
     assignments: Set = None,
     remap: Remap = None,
     truth: Annotated[
-        Path | None, Option(metavar="FILE.tum", help="The true path, to score against.")
+        list[Path] | None,
+        Option(metavar="FILE", help="Truth: TUM, CSV, OEM, AEM or SPICE kernels. Repeat for more."),
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:

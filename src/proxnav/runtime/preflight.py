@@ -33,12 +33,12 @@ class Preflight:
         self._unstamped = self._zero_stamps()
         adapter, sample = self.adapter(Counter(), self._note), Sample(scenario)
         sample.keep(self.fixed)
-        self._leads: list[int] = []
-        """The stamps of what drives the flight code, each less its time of receipt."""
+        self._driving: list[tuple[int, int]] = []
+        """The stamps of what drives the flight code, each with its time of receipt."""
         for topic, message, received, size in self._first:
             for own, arrived in adapter.arrived(topic, message, received):
                 sample.heard(own, arrived, received)
-                self._leads += [arrived.stamp - received] * (own in feed.needed)
+                self._driving += [(arrived.stamp, received)] * (own in feed.needed)
                 if size >= 0:
                     sample.keep(adapter.prepared(arrived.stamp, [(own, arrived)]))
         for problem in (*sample.problems(), *self._unreadable()):
@@ -46,9 +46,9 @@ class Preflight:
 
     @property
     def span(self) -> tuple[int, int]:
-        """About the first and the last stamp."""
-        lead, (first, last) = median_low(self._leads or [0]), self._feed.bag.span
-        return first + lead, last + lead
+        """The first stamp, and about the last."""
+        lead = median_low([stamp - received for stamp, received in self._driving] or [0])
+        return min(self._driving, default=(0, 0))[0], self._feed.bag.span[1] + lead
 
     def line(self, problem: Problem) -> str:
         return f"{self._feed.name(problem.topic)}: {problem.text}"
@@ -72,12 +72,14 @@ class Preflight:
         feed, counts, read = self._feed, Counter[AnyTopic](), 0
         wanted = [topic for topic in feed.names if not topic.latched]
         driving = [topic for topic in wanted if topic in feed.needed]
+        began = feed.bag.span[1]
         for one in islice(feed.arrivals(wanted, self._rejected), _MOST_MESSAGES):
             counts[one.topic], read = counts[one.topic] + 1, read + one.size
             if one.size > _LARGE_BYTES and counts[one.topic] > _LARGE_KEPT and one.topic != TF:
                 one = one._replace(message=Message(one.message.stamp, ""), size=-1)
             yield one
-            lasted = one.received - feed.bag.span[0] >= ENOUGH * self._scenario.period()
+            began = min(began, one.received)
+            lasted = one.received - began >= ENOUGH * self._scenario.period()
             if read > _MOST_BYTES or (lasted and all(counts[t] >= ENOUGH for t in driving)):
                 break
         for topic in (topic for topic in wanted if not counts[topic]):

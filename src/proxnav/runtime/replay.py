@@ -2,16 +2,13 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from proxnav.errors import InputError, InputWarning, RunError
 from proxnav.formats.bag_reading import open_bag
-from proxnav.formats.tum import read_tum
-from proxnav.messages import Odometry, topics
+from proxnav.messages import topics
 from proxnav.runtime.bag_feed import BagFeed, replayed_nodes
 from proxnav.runtime.drivers.adapter import Adapter
 from proxnav.runtime.drivers.clock_checks import longest_delay_s
@@ -21,6 +18,7 @@ from proxnav.runtime.preflight import Preflight
 from proxnav.runtime.run_folder import Recording, Result
 from proxnav.runtime.running import Progress
 from proxnav.runtime.sequencing import Mail, Sequencer, jump_of
+from proxnav.runtime.truth_files import overlap_problem, read_truth
 from proxnav.scenarios.base import Scenario
 from proxnav.scenarios.loading import load_scenario
 
@@ -32,25 +30,25 @@ def replay(
     out: str | Path | None = None,
     overrides: Mapping[str, Any] | None = None,
     remap: Mapping[str, str] | None = None,
-    truth: str | Path | None = None,
+    truth: str | Path | Sequence[str | Path] | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """Estimate from a bag, as a folder or a file. Nothing is written unless `out` names a folder.
 
-    `remap` renames the bag's topics. `truth` is a TUM file, to score against in place of the
-    bag's own `truth/odometry`. Each problem of the bag is an `InputWarning`, or else an error.
+    `remap` renames the bag's topics. `truth` is a file or several, to score against in place of
+    the bag's own `truth/odometry`. Each problem is an `InputWarning`, or else an error.
     """
     scenario, path = load_scenario(scenario, overrides), Path(bag)
     if out is not None and path.resolve().is_relative_to(Path(out).resolve() / "bag"):
         raise InputError(f"{out} holds the bag that is to be replayed. Choose another --out.")
-    true_path = _read_truth(Path(truth)) if truth else []
     with open_bag(path) as source:
-        feed = BagFeed(path, source, scenario, remap or {}, bool(true_path))
+        feed = BagFeed(path, source, scenario, remap or {}, bool(truth))
         preflight = Preflight(feed, scenario)
         if any(problem.fatal for problem in preflight.problems):
             lines = "".join(f"\n  {preflight.line(problem)}" for problem in preflight.problems)
             raise InputError(f"{path} cannot be replayed as it is:{lines}")
+        true_path = read_truth(truth, scenario, preflight.span) if truth else []
         recording, rejected = Recording(scenario, "replay", out, overwrite), Counter[str]()
         told: set[tuple[object, str]] = set()
 
@@ -62,6 +60,9 @@ def replay(
 
         for problem in preflight.problems:
             say(problem)
+        if apart := overlap_problem(true_path, *preflight.span):
+            recording.problems.append(apart)
+            warnings.warn(apart, InputWarning, stacklevel=2)
         stack, stamp = Stack(replayed_nodes(scenario), recording.record), None
         adapter, mail = preflight.adapter(rejected, say), preflight.fixed
         with recording:
@@ -80,12 +81,6 @@ def replay(
             if stamp is None:
                 raise RunError(f"{path}: no message could be used: {', '.join(rejected)}.")
     return recording.result
-
-
-def _read_truth(path: Path) -> list[Odometry]:
-    poses, unknown = read_tum(path), np.full(3, np.nan)
-    rows = zip(poses.stamps.tolist(), poses.positions, poses.attitudes_xyzw, strict=True)
-    return [Odometry(t, "world", "truth/base_link", p, q, unknown, unknown) for t, p, q in rows]
 
 
 def _steps(
