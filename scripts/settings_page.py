@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from proxnav.scenarios.base import Scenario
+from proxnav.scenarios.drivers import Driver
 from proxnav.scenarios.parts import FLIGHT, PARTS, SENSORS, WORLDS, block_of, class_of
 from proxnav.scenarios.presets import families
 from proxnav.scenarios.spacecraft import SpacecraftScenario
@@ -52,7 +53,8 @@ def part(place: str, kind: str, summary: str | None) -> str:
 
 def page() -> str:
     common = list(rows(SpacecraftScenario))
-    text = f"{HEAD}\n## Every scenario\n\n{TABLE}{''.join(common)}\n## Worlds\n"
+    shown = "".join([*common, *rows(Driver, "drivers.SENSOR.")])
+    text = f"{HEAD}\n## Every scenario\n\n{TABLE}{shown}\n## Worlds\n"
     for kind in WORLDS:
         world: type[Scenario] = class_of("world", {"world": kind})
         own = [row for row in rows(world) if row not in common]

@@ -58,11 +58,26 @@ def decode_text(content: bytes) -> str:
 
     Undecodable bytes become U+FFFD, so a comment in a legacy code page does no harm.
     """
+    text = content.decode(_encoding(content), errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """As `read_text`, but a line at a time."""
+    try:
+        with path.open("rb") as file:
+            encoding = _encoding(file.read(4))
+        with path.open(encoding=encoding, errors="replace") as text:
+            yield from (line.removesuffix("\n") for line in text)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+
+
+def _encoding(content: bytes) -> str:
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     if encoding is None and len(content) >= 2 and (content[0] == 0) != (content[1] == 0):
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    text = content.decode(encoding or "utf-8-sig", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return encoding or "utf-8-sig"
 
 
 def read_text(path: Path, limit: int | None = None) -> str:

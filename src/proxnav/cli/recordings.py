@@ -1,11 +1,13 @@
-"""The commands that look at a user's own data."""
+"""The commands that take in a user's own data."""
 
+from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 import proxnav
 from proxnav.cli.options import SCENARIO_HELP, BagPath, Remap, Set, renamings
@@ -38,3 +40,37 @@ def check(
     if not findings.problems:
         print("\nNothing is wrong." if name else "\nAdd --scenario to have it checked.")
     raise Exit(0 if findings.usable else 2)
+
+
+class Images(StrEnum):
+    depth = "depth"
+    camera = "camera"
+
+
+def import_(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="Clouds, images and tables.")],
+    out: Annotated[Path, Option(metavar="BAG", help="The rosbag2 folder to write.")],
+    rate: Annotated[
+        float | None,
+        Option(metavar="HZ", help="Of the files, in place of any times that are found."),
+    ] = None,
+    scale: Annotated[
+        float | None, Option(metavar="METRES", help="One unit of the clouds or the depths.")
+    ] = None,
+    images: Annotated[
+        Images | None, Option(help="What they are. Default: depths, unless they have 8 bits.")
+    ] = None,
+    fov_deg: Annotated[
+        float | None, Option(metavar="DEGREES", help="Across the images, in place of K.txt.")
+    ] = None,
+    x_forward: Annotated[
+        bool,
+        Option("--x-forward", help="Put depths in the frame `lidar`, as the scenario mounts it."),
+    ] = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier bag.")] = False,
+) -> None:
+    """Make a bag of a folder of clouds, depth or camera images, and tables."""
+    from proxnav.runtime.importing.bag import Options, import_folder
+
+    options = Options(rate, scale, images and images.value, fov_deg, x_forward)
+    print(*import_folder(folder, out, options, overwrite), f"Wrote {out}", sep="\n")

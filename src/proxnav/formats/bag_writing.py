@@ -23,12 +23,12 @@ _FLUSH_S = 1.0
 class BagWriter:
     """Messages are logged at the time of the latest `CLOCK` message, as under `use_sim_time`."""
 
-    def __init__(self, folder: Path, extrinsics: Mapping[str, Pose]) -> None:
+    def __init__(self, folder: Path, extrinsics: Mapping[str, Pose], start: int = 0) -> None:
         self._writer = Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP)
         self._writer.set_custom_data(FORMAT_KEY, str(FORMAT))
         self._writer.open()
         self._connections: dict[str, interfaces.Connection] = {}
-        self._now, self._flushed = 0, time.monotonic()
+        self._now, self._flushed = start, time.monotonic()
         self.write(topics.MOUNTINGS, fixed_frames(extrinsics))
 
     def write(self, topic: AnyTopic, message: Message) -> None:

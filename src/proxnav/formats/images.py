@@ -55,14 +55,18 @@ def grey(twin: Any) -> np.ndarray:
 
 
 def depths(twin: Any) -> Array:
-    """After REP 118: floats are metres, and whole numbers millimetres. NaN: no return."""
     if not (twin.height and twin.width):
         return np.empty((0, 0), np.float32)
     if twin.encoding not in _DEPTHS:
         raise ValueError(f"its encoding, {twin.encoding!r}, is no depth's: {', '.join(_DEPTHS)}")
-    values = _rows(twin, _DEPTHS[twin.encoding], 1)
-    top, unit = (np.inf, 1.0) if values.dtype.kind == "f" else (65_535, 1e-3)
-    return np.where((values > 0) & (values < top), values * np.float32(unit), np.float32(np.nan))
+    return in_metres(_rows(twin, _DEPTHS[twin.encoding], 1))
+
+
+def in_metres(depths: np.ndarray, unit_m: float | None = None) -> Array:
+    """After REP 118, floats are metres and whole numbers millimetres. NaN: no return."""
+    top, usual = (np.inf, 1.0) if depths.dtype.kind == "f" else (65_535, 1e-3)
+    scaled = depths * np.float32(unit_m or usual)
+    return np.where((depths > 0) & (depths < top), scaled, np.float32(np.nan))
 
 
 def _rows(twin: Any, kind: str, channels: int) -> np.ndarray:

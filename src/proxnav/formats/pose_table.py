@@ -1,10 +1,7 @@
 """Poses in a text table: TUM, or CSV with its columns named in a title row."""
 
-import csv
 import math
 import re
-from collections.abc import Iterator
-from decimal import Decimal
 from itertools import islice, product
 from pathlib import Path
 from typing import NamedTuple
@@ -13,23 +10,32 @@ import numpy as np
 
 from proxnav.errors import InputError
 from proxnav.files import MAX_FILE_BYTES, read_text
+from proxnav.formats.table_cells import (
+    QUATERNION_TITLE,
+    SEPARATORS,
+    TIME_TITLE,
+    TIME_UNITS,
+    content_of,
+    fields_of,
+    is_number,
+    name_and_unit,
+    numbered,
+    plain_number,
+    stamp_of,
+)
 from proxnav.formats.text_rows import line_error, quote
-from proxnav.formats.time_scales import Clock, parse_date
+from proxnav.formats.time_scales import Clock
 from proxnav.messages import NANOSECONDS, Trajectory
 
 _COLUMNS = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
-_SEPARATORS = (";", "\t", ",", "|", " ")
-_PADDING = " \u00a0\ufeff\x00\x1a"
 _MOST_PREAMBLE_LINES = 200
-_TIME_UNITS = {"s": NANOSECONDS, "sec": NANOSECONDS, "ms": 10**6, "us": 10**3, "ns": 1}
 _UNIT_OF_DIGITS = {4: ("milliseconds", "ms"), 5: ("microseconds", "us"), 6: ("nanoseconds", "ns")}
 _LENGTH_UNITS = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3}
 _NAMES = (
-    ("t", r"t|time|time_?stamp|stamp|secs?|seconds|utc|time_utc|date|epoch"),
+    ("t", TIME_TITLE),
     ("{}", r"(?:t|p|r|pos|position|translation|p_rs_r|.*_position)?_?([xyz])"),
-    ("q{}", r"(?:q|quat|quaternion|orientation|rotation|q_rs|.*_orientation)_?([xyzw])"),
+    ("q{}", QUATERNION_TITLE),
 )
-_NUMBER = re.compile(r"[-+]?(\d+([.,]\d+|\.)?|\.\d+)(e[-+]?\d{1,3})?|[-+]?nan|", re.I | re.ASCII)
 _EXPECTED = (
     "It should be 't x y z qx qy qz qw' or 't x y z', with t in seconds, or else follow a title "
     "row with those names."
@@ -51,15 +57,19 @@ def read_pose_table(path: Path, clock: Clock | None = None) -> Trajectory:
     """
     text = read_text(path, MAX_FILE_BYTES)
     layout, after = _title(path, text)
-    lines = [(n, row) for n, line in _lines(text) if n > after and (row := _content(line))]
+    lines = [
+        (n, row)
+        for n, line in numbered(text.split("\n"))
+        if n > after and (row := content_of(line))
+    ]
     if not lines:
         raise InputError(f"{path}: it holds no poses.")
     separator, layout = _separator(path, lines[0], layout)
     stamps, rows, marks = [], [], set[str]()
     for number, line in lines:
         try:
-            time, *words = _picked(_fields(line, separator), layout)
-            stamps.append(_stamp(time, layout.units["t"], clock or Clock()))
+            time, *words = _picked(fields_of(line, separator), layout)
+            stamps.append(stamp_of(time, layout.units["t"], clock or Clock()))
             rows.append(_pose(words, layout))
             marks |= {mark for mark in ".," if mark in "".join(words)}
             if len(marks) > 1:
@@ -71,37 +81,17 @@ def read_pose_table(path: Path, clock: Clock | None = None) -> Trajectory:
     return Trajectory(stamps[-1], "world", np.array(stamps), table[:, :3], table[:, 3:])
 
 
-def _lines(text: str) -> Iterator[_Line]:
-    return enumerate((line.strip(_PADDING) for line in text.split("\n")), start=1)
-
-
-def _content(line: str) -> str:
-    """Without a comment. Empty for a spreadsheet's empty row, or its hint of the separator."""
-    line = re.sub(r"(^\s*| )#.*", "", line).rstrip(_PADDING)
-    return line if line.strip(';,|"\t ') and not line.startswith("sep=") else ""
-
-
-def _fields(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return re.sub(r"\s+(?=[\[(])", "", line).split()
-    try:
-        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return []
-    return [field.strip(_PADDING) for field in fields]
-
-
 def _title(path: Path, text: str) -> tuple[_Layout | None, int]:
     """The first row that names a time and a position, and its line.
 
     A comment is one only if it has as many columns as the data, for it may be prose.
     """
-    lines = list(islice(_lines(text), _MOST_PREAMBLE_LINES))
-    parted = [[_fields(_content(line), s) for s in _SEPARATORS] for _, line in lines]
+    lines = list(islice(numbered(text.split("\n")), _MOST_PREAMBLE_LINES))
+    parted = [[fields_of(content_of(line), s) for s in SEPARATORS] for _, line in lines]
     data = next((i for i, ways in enumerate(parted) if any(map(_is_data, ways))), len(lines))
     widths = {len(fields) for ways in parted[data : data + 1] for fields in ways}
-    for (number, line), separator in product(lines[:data], _SEPARATORS):
-        titles = _fields(re.sub(r"^[#%]+\s*(\w+: )?", "", line), separator)
+    for (number, line), separator in product(lines[:data], SEPARATORS):
+        titles = fields_of(re.sub(r"^[#%]+\s*(\w+: )?", "", line), separator)
         columns = [_column(title) for title in titles]
         fits = not line.startswith("#") or len(columns) in widths or not widths
         if fits and dict(columns).keys() >= set(_COLUMNS[:4]):
@@ -114,12 +104,10 @@ def _title(path: Path, text: str) -> tuple[_Layout | None, int]:
 
 def _column(title: str) -> tuple[str, str]:
     """Our name for a column, if it has one, and its unit."""
-    title = title.lower().replace("µ", "u").replace("μ", "u")
-    found = re.fullmatch(r"(.*?)\s*(?:[\[(](.*)[\])]|[_ /](s|sec|[mun]s|[kcm]?m))?", title)
-    name, unit = (found[1], found[2] or found[3] or "") if found else ("", "")
+    name, unit = name_and_unit(title)
     for ours, pattern in _NAMES:
-        if known := re.fullmatch(pattern, re.sub(r"[ .]", "_", name)):
-            return ours.format(*known.groups()), unit.strip()
+        if known := re.fullmatch(pattern, name):
+            return ours.format(*known.groups()), unit
     return ("q?", "") if re.fullmatch(r"(q|quat)_?[0-4]", name) else ("", "")
 
 
@@ -132,26 +120,22 @@ def _layout(columns: list[tuple[str, str]]) -> _Layout:
     places = {name: names.index(name) for name in _COLUMNS if name in names}
     units = {name: columns[places[name]][1] or ("s" if name == "t" else "m") for name in "txyz"}
     for name, unit in units.items():
-        if unit not in (known := [*_TIME_UNITS, "utc"] if name == "t" else [*_LENGTH_UNITS]):
+        if unit not in (known := [*TIME_UNITS, "utc"] if name == "t" else [*_LENGTH_UNITS]):
             raise ValueError(f"{name} is in {quote(unit)}. Give it in one of {', '.join(known)}.")
     return _Layout(len(names), places, units)
 
 
-def _is_number(word: str) -> bool:
-    return bool(_NUMBER.fullmatch(word.replace("−", "-")))
-
-
 def _is_data(fields: list[str]) -> bool:
     """The first may be a date."""
-    return len(fields) >= 4 and all(fields[:4]) and all(map(_is_number, fields[1:]))
+    return len(fields) >= 4 and all(fields[:4]) and all(map(is_number, fields[1:]))
 
 
 def _separator(path: Path, first: _Line, layout: _Layout | None) -> tuple[str, _Layout]:
     """The one that parts the first row into its columns, and those of a table with no title."""
-    parted = {separator: _fields(first[1], separator) for separator in _SEPARATORS}
+    parted = {separator: fields_of(first[1], separator) for separator in SEPARATORS}
     if layout:
         fits = {
-            separator: (len(fields) == layout.width, sum(map(_is_number, fields)))
+            separator: (len(fields) == layout.width, sum(map(is_number, fields)))
             for separator, fields in parted.items()
             if len(fields) > max(layout.places.values())
         }
@@ -172,25 +156,8 @@ def _picked(fields: list[str], layout: _Layout) -> list[str]:
     return [fields[place] for place in layout.places.values()]
 
 
-def _number(word: str) -> str:
-    if not _is_number(word):
-        raise ValueError(f"{quote(word)} is not a number. Write it plainly, as in -1234.5.")
-    return word.replace("−", "-").replace(",", ".") or "nan"
-
-
-def _stamp(word: str, unit: str, clock: Clock) -> int:
-    if ":" in word or unit == "utc":
-        try:
-            return clock.stamp(parse_date(word))
-        except (ValueError, OverflowError) as error:
-            raise ValueError(f"{quote(word)} is not a date in UTC: {error}.") from None
-    if (time := Decimal(_number(word))).is_nan():
-        raise ValueError("it has no time. Mend or remove the line.")
-    return int(time * _TIME_UNITS[unit])
-
-
 def _pose(words: list[str], layout: _Layout) -> list[float]:
-    values = [float(_number(word)) for word in words] + [math.nan] * (7 - len(words))
+    values = [float(plain_number(word)) for word in words] + [math.nan] * (7 - len(words))
     position = [v * _LENGTH_UNITS[layout.units[a]] for v, a in zip(values[:3], "xyz", strict=True)]
     for name, part in (("position", position), ("quaternion", values[3:])):
         if not (all(map(math.isfinite, part)) or all(map(math.isnan, part))):

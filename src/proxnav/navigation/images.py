@@ -54,6 +54,22 @@ def rays(camera: CameraInfo, pixels: Array) -> Array:
     return seen.T
 
 
+class Unprojection:
+    """From depth images to points in the optical frame. It keeps the last camera's rays."""
+
+    def __init__(self) -> None:
+        self._key = b""
+        self._rays: Array = np.empty((0, 3))
+
+    def __call__(self, camera: CameraInfo, depths: Array) -> Array:
+        key = np.hstack([*depths.shape, camera.matrix.flat, camera.distortion]).tobytes()
+        if key != self._key:
+            pixels = np.indices(depths.shape)[::-1].reshape(2, -1).T.astype(float)
+            self._key, self._rays = key, rays(camera, pixels).astype(np.float32)
+        hit = np.isfinite(depths.ravel())
+        return self._rays[hit] * depths.ravel()[hit, None]
+
+
 def fits(camera: CameraInfo, pixels: np.ndarray) -> bool:
     """Whether this is a calibration at all, and of images of this size."""
     sound = np.isfinite([*camera.matrix.flat, *camera.distortion]).all()

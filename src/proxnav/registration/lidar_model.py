@@ -43,6 +43,8 @@ class LidarModel:
 
     corner: float
     values: Array
+    unmodelled: float = 0.0
+    """The share of the range by which flaws that it lacks may part two views of one surface."""
 
     @property
     def applied(self) -> Array:

@@ -152,6 +152,8 @@ def _linearise(
         there = lidar.with_slopes(there, scan.centre, target_from_source, True)
         back = lidar.with_slopes(back, centred.translation, target_from_source.inverse(), False)
     tolerance = _TOLERANCE * scan.spacing
+    if lidar and lidar.unmodelled:
+        tolerance += lidar.unmodelled * math.hypot(*scan.centre, scan.radius)
     forward = sum_pairs(there, there.patches[0], source.patch_count, slack, tolerance)
     reverse = sum_pairs(back, back.patches[1], source.patch_count, slack, tolerance)
 

@@ -18,7 +18,7 @@ from proxnav.navigation.slam.dynamics import Prediction
 from proxnav.navigation.slam.state import SHARED
 from proxnav.onboard.model import OnboardModel
 from proxnav.registration.lidar_model import BLUR_TERMS, RIPPLE_WAVES, TERMS
-from proxnav.settings import Number, Positive
+from proxnav.settings import Fraction, Number, Positive
 
 _MOVING = ("position", "velocity", "attitude", "rate", "gravity", "gyro_bias", "accel_bias")
 _EXACT = 1e-6
@@ -39,6 +39,8 @@ class BenchSettings(EstimatorSettings):
     """Of its rate about each axis, where no gyro says more."""
     correlation_s: Positive = 1.0
     """For how long a motion lasts."""
+    warp_fraction: Fraction = 0.004
+    """The share of the range by which the sensor's own warps may part two views of a surface."""
     loop_closing: bool = True
     """Loop closure: match old keyframes."""
     keyframe_shift: Number = Field(0.5, gt=0, le=1.5)

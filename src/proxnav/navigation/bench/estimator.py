@@ -12,6 +12,7 @@ from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS, Cloud, Imu, Message, topics
 from proxnav.navigation.bench.dynamics import BenchDynamics, BenchSettings, Interval
 from proxnav.navigation.estimator import Estimator
+from proxnav.navigation.fdir.gating import PATIENCE, Gate
 from proxnav.navigation.input_checks import is_absent
 from proxnav.navigation.slam import reports
 from proxnav.navigation.slam.ekf import Ekf
@@ -29,7 +30,7 @@ _STALE_S = 0.25
 
 
 class BenchEstimator(Estimator):
-    """`world` is `base_link` at the first scan, and `target` is `world`. It reports each scan."""
+    """LIDAR SLAM with no orbit. `world` is `base_link` at the first scan, and so is `target`."""
 
     settings_type = BenchSettings
     inputs = (topics.LIDAR,)
@@ -51,14 +52,24 @@ class BenchEstimator(Estimator):
         self._back_end = GraphBackEnd(merged=False)
         slam = SlamSettings(back_end="pose_graph", loop_closing=settings.loop_closing)
         self._front_end = FrontEnd(
-            slam, self.onboard, self._keyframes, self._back_end, self.counts, self._ekf.reference
+            slam,
+            self.onboard,
+            self._keyframes,
+            self._back_end,
+            self.counts,
+            self._ekf.reference,
+            settings.warp_fraction,
         )
         self._imu: Imu | None = None
         """The last reading, at `base_link` and in its axes."""
-        self._published_revision, self._has_gravity = 0, False
+        self._published_revision, self._next_report = 0, stamp
+        self._has_gravity = self._scanned = False
 
     def is_in_time(self, topic: AnyTopic, message: Message) -> bool:
         return message.stamp >= self._stamp
+
+    def is_due(self, stamp: int) -> bool:
+        return self._scanned or stamp >= self._next_report
 
     def take(self, topic: AnyTopic, message: Message) -> None:
         if isinstance(message, Imu):
@@ -66,6 +77,7 @@ class BenchEstimator(Estimator):
         self._ekf, self._stamp = self._at(message.stamp), message.stamp
         if isinstance(message, Cloud):
             self._take_scan(message)
+            self._scanned = True
         elif self._imu and not (self._has_gravity or is_absent(self._imu.specific_force)):
             state, self._has_gravity = self._ekf.belief.mean, True
             state = state.replace(gravity=-state["attitude"] @ self._imu.specific_force)
@@ -74,6 +86,7 @@ class BenchEstimator(Estimator):
     def report(self, stamp: int) -> Outbox:
         belief, revision = self._at(stamp).belief, self._front_end.revision
         changed, self._published_revision = revision != self._published_revision, revision
+        self._scanned, self._next_report = False, stamp + self.onboard.step
         self._back_end.note(stamp, belief)
         if self._front_end.is_wrong:
             self.health.suspect_model()
@@ -124,6 +137,8 @@ class BenchEstimator(Estimator):
             return
         mounting = self.extrinsics.body_from(cloud.frame, "lidar")
         viewpoint = Viewpoint(mounting, scan.centre, self.time_s(cloud.stamp))
-        frame = Frame(cloud.stamp, scan, viewpoint, self.health.gate("lidar"))
+        # With nothing else to go by, a scan that does not match is never laid to the LIDAR.
+        frame = Frame(cloud.stamp, scan, viewpoint, Gate(rejections=PATIENCE))
         self._ekf = self._front_end.map(self._front_end.track(self._ekf, frame), frame)
-        frame.tell(self)
+        if frame.nis != math.inf:
+            frame.tell(self)

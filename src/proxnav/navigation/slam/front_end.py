@@ -93,7 +93,10 @@ class FrontEnd:
         back_end: BackEnd,
         counts: Counter[str],
         start: State,
+        unmodelled: float = 0.0,
     ) -> None:
+        """`unmodelled` is as in a `LidarModel`."""
+        self._unmodelled = unmodelled
         self._settings, self._noise_scale, self._counts = settings, onboard.noise_scale, counts
         self._keyframes, self._back_end = keyframes, back_end
         self._corner = onboard.sensor("lidar", LidarSettings).pinhole.corner
@@ -282,7 +285,8 @@ class FrontEnd:
         return Tie.of(found, fit, frame.scan, self.lidar.applied, self._noise_scale, guess, times_s)
 
     def _calibration(self, state: State) -> LidarModel:
-        return LidarModel(self._corner, np.concatenate([state[name] for name in LIDAR]))
+        values = np.concatenate([state[name] for name in LIDAR])
+        return LidarModel(self._corner, values, self._unmodelled)
 
     def _add_node(self, ekf: Ekf, frame: Frame, ties: dict[int, Tie], anchor: int) -> Ekf:
         keyframes, current = self._keyframes, self._current

@@ -55,9 +55,10 @@ class Adapter:
         """If not, an IMU's orientation stands in."""
         self.unstamped: dict[AnyTopic, int] = {}
         """Topics whose stamps are zero, and what is added to their time of receipt."""
-        self._is_weightless = scenario.parts["world"] != "laboratory" and not scenario.components
-        self._zeros: set[AnyTopic] = set()
         self._told: set[tuple[AnyTopic, str]] = set()
+        if scenario.parts["world"] == "laboratory":  # There, neither is a fault.
+            self._told = {(topics.IMU, "gravity"), (topics.LIDAR, "another boresight")}
+        self._zeros: set[AnyTopic] = set()
         self._tree, self._moving = Extrinsics(scenario.extrinsics()), MovingLinks()
         lidar = getattr(scenario, "datasheets", {}).get("lidar")
         pinhole = lidar.pinhole if isinstance(lidar, LidarSettings) else None
@@ -136,7 +137,7 @@ class Adapter:
                 return self._clouds.prepared(message)
             case Imu() | Attitude() if topic == topics.STAR_TRACKER:
                 return self._attitude(message)
-            case Imu() if self._is_weightless and is_weighed(message.specific_force):
+            case Imu() if topic == topics.IMU and is_weighed(message.specific_force):
                 text = (
                     f"the accelerometer reads {np.linalg.norm(message.specific_force):.2g} m/s², "
                     "which is gravity and no thrust, so it is not used. On a bench, take the "

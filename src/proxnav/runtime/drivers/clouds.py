@@ -27,7 +27,7 @@ class Clouds:
         self._tree, self._pinhole, self._say = tree, pinhole, say
         self.camera: CameraInfo | None = None
         """Of the depth images."""
-        self._rays: tuple[bytes, Array] | None = None
+        self._unproject = images.Unprojection()
         self._shell_m = np.inf
         self._own_frames: dict[str, str] = {}
 
@@ -37,15 +37,7 @@ class Clouds:
             return Cloud(image.stamp, image.frame, np.empty((0, 3), np.float32))
         if (camera := self._camera_of(image)) is None:
             return None
-        key = np.hstack(
-            [camera.rows, camera.columns, camera.matrix.flat, camera.distortion]
-        ).tobytes()
-        if not self._rays or self._rays[0] != key:
-            pixels = np.indices(image.depths.shape)[::-1].reshape(2, -1).T.astype(float)
-            self._rays = key, images.rays(camera, pixels).astype(np.float32)
-        depths = image.depths.ravel()
-        hit = np.isfinite(depths)
-        points: Array = self._rays[1][hit] * depths[hit, None]
+        points = self._unproject(camera, image.depths)
         if unprefixed(image.frame) in ("lidar", ""):
             points = _moved(CAMERA_FROM_OPTICAL, points)
         return Cloud(image.stamp, image.frame, points)
