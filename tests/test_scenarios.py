@@ -21,6 +21,7 @@ SHORT = {
     "rfs_periodic": {"duration_s": 400, "estimator.particles": 5},
     "cruise_active": {"duration_s": 90_000, "planner.fixation_s": 30_000},
     "attitude_manoeuvres": {"duration_s": 50},
+    "laboratory": {"duration_s": 1},
     "identify": {"duration_s": 210, "recogniser.learning": {"members": 2, "views": 20, "words": 9}},
     "silhouette_orbit": {
         "duration_s": 18_000,

@@ -52,6 +52,11 @@ def test_depth_images_of_a_room_give_a_path_and_a_map(tmp_path):
     assert result.metrics["errors"]["position_m"]["max"] < 0.01 and "problems" not in result.metrics
     assert len(result.estimate) == 12 and not result.estimate.position[0].any()
     assert len(result.map) > 10_000 and (tmp_path / "run" / "report.html").exists()
+    np.savetxt(tmp_path / "places.txt", np.array(rows)[:, :4])
+    errors = proxnav.replay(tmp_path / "bag", "laboratory", truth=tmp_path / "places.txt").metrics[
+        "errors"
+    ]
+    assert list(errors) == ["position_m"] and errors["position_m"]["max"] < 0.01
 
 
 @pytest.mark.parametrize("sensed", [(None, None), (np.array([0.5, -1, 2]), np.array([1, 2, 9.0]))])

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import plotly.graph_objects as go
+from scipy.spatial.transform import Rotation
 
 from proxnav.analysis import plots
 from proxnav.analysis.asteroid import graph_figures, graph_lines
@@ -34,17 +35,30 @@ def views(scenario: Scenario, log: Log) -> dict[str, go.Figure]:
 
 
 def _aligned(truth: Track, estimate: Track) -> Track:
-    """Truth may be in any frame. It is laid on the estimate at the first stamp that both have."""
-    if not len(shared := estimate.within(truth)):
+    """Truth may be in any frame. It is laid on the estimate at the first stamp that both have.
+
+    With no attitude there, it is turned about that place to fit the path.
+    """
+    own, true = estimate.beside(truth)
+    if not len(own):
         return truth
-    own, true = shared[np.arange(1)], truth.at(shared.stamps[:1])
-    if not np.isfinite(truth.attitude_xyzw).all():
-        return truth
-    turn = own.attitude[0] * true.attitude[0].inv()
+    if np.isfinite(true.attitude_xyzw[0]).all():
+        turn = (
+            Rotation.from_quat(own.attitude_xyzw[0])
+            * Rotation.from_quat(true.attitude_xyzw[0]).inv()
+        )
+    else:
+        ours, theirs = (track.position - track.position[0] for track in (own, true))
+        left, _, right = np.linalg.svd(ours.T @ theirs)
+        turn = Rotation.from_matrix(left * [1, 1, np.linalg.det(left @ right)] @ right)
+    attitudes, oriented = truth.attitude_xyzw.copy(), np.isfinite(truth.attitude_xyzw[:, 0])
+    if oriented.any():
+        attitudes[oriented] = (turn * truth.oriented.attitude).as_quat()
+    matrix = turn.as_matrix().T
     return replace(
         truth,
-        position=turn.apply(truth.position - true.position) + own.position,
-        attitude_xyzw=(turn * truth.attitude).as_quat(),
-        velocity=turn.apply(truth.velocity),
-        rate=turn.apply(truth.rate),
+        position=(truth.position - true.position[0]) @ matrix + own.position[0],
+        attitude_xyzw=attitudes,
+        velocity=truth.velocity @ matrix,
+        rate=truth.rate @ matrix,
     )

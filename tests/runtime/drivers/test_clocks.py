@@ -50,3 +50,10 @@ def test_zero_stamps_give_way_to_the_time_of_receipt(survey, recorder_s):
 def test_a_bag_with_no_stamps_at_all_replays(survey):
     rows = [row._replace(message=replace(row.message, stamp=0)) for row in survey.rows]
     survey.assert_as_plain(rows, "/imu/data: its stamps are zero")
+
+
+def test_truth_that_misses_the_bag_is_named_and_not_scored(survey):
+    (path := survey.folder / "from_zero.tum").write_text("0 1 2 3 0 0 0 1\n3600 1 2 3 0 0 0 1\n")
+    result, remarks = survey.replay(survey.rows, truth=path)
+    assert "do not overlap" in remarks and "add 1893456000 s" in remarks
+    assert result.metrics["errors"] == {}

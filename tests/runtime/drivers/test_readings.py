@@ -79,7 +79,7 @@ def test_each_quantity_of_an_imu_may_be_absent(survey):
         0
     ].metrics
     assert metrics["errors"]["position_m"]["max"] < 1 and metrics["nees"]["mean"] < 12
-    assert not metrics["counts"]
+    assert metrics["counts"] == {"estimator": {"imu/data: no reading of the gyro": 13}}
 
 
 def test_attitude_and_truth_may_be_poses(survey):

@@ -154,6 +154,8 @@ class SlamEstimator(Estimator):
     def _take_imu(self, key: Key, imu: Imu) -> None:
         fusion, gate = self._fusion, self.health.gate("imu")
         mounting = self.extrinsics.body_from(imu.frame, "imu")
+        if is_absent(imu.rate):
+            self.counts[f"{topics.IMU.name}: no reading of the gyro"] += 1
         if is_weighed(imu.specific_force):
             self.counts["the accelerometer reads gravity"] += 1
             self.health.suspect_model()
