@@ -45,8 +45,10 @@ def assert_same(one, other):
         assert error == pytest.approx(one.metrics["errors"][name], rel=1e-4), name
 
 
-def test_a_replay_agrees(flown):
-    assert_same(flown, proxnav.replay(flown.folder / "bag", flown.folder / "scenario.yaml"))
+def test_a_replay_agrees_and_draws_no_remark(flown):
+    replayed = proxnav.replay(flown.folder / "bag", flown.folder / "scenario.yaml")
+    assert_same(flown, replayed)
+    assert "problems" not in replayed.metrics
 
 
 @pytest.mark.slow
