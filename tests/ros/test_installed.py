@@ -92,3 +92,20 @@ def test_a_drivers_mounting_is_used_and_outlasts_a_reset(toy, start, probe, name
     reports.clear()
     probe.until(lambda: imu.publish(Imu()) or len(reports) > 2)
     assert shown("mountings") == shown("received tf_static") == "1"
+
+
+def test_a_depth_camera_on_a_gimbal_is_flown_recorded_and_replayed(
+    start, cube, namespace, tmp_path
+):
+    start(
+        Path(__file__).with_name("gimballed_camera.py"), "--ros-args", "-r", f"__ns:=/{namespace}"
+    )
+    options = {"namespace": namespace, "timeout_s": 300, "out": tmp_path / "run", "bag": True}
+    without = ["lidar", "mapper", "viewer"]
+    live = proxnav.launch(cube, overrides={"duration_s": 1200}, without=without, **options)
+    replayed = proxnav.replay(live.folder / "bag", live.folder / "scenario.yaml")
+    for result in (live, replayed):
+        assert result.metrics["errors"]["position_m"]["max"] < 0.3
+        assert result.metrics["match_edges"] > 0
+        assert not result.metrics["health"]["alarms"]
+    assert "problems" not in replayed.metrics

@@ -36,7 +36,8 @@ class BagWriter:
             self._now = message.stamp
             if time.monotonic() - self._flushed > _FLUSH_S:
                 self._flush()
-        self.write_bytes(topic.name, ros_type(topic), encode(topic, message), topic.latched)
+        kind = ros_type(topic, message)
+        self.write_bytes(topic.name, kind, encode(topic, message), topic.latched)
         if transforms := moving_frame(message):
             self.write(TF, transforms)
 

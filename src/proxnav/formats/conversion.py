@@ -52,9 +52,9 @@ class ConversionError(ValueError):
     """Bytes that do not hold a sound message of the topic's type."""
 
 
-def ros_type(topic: AnyTopic) -> str:
-    """The name of the topic's ROS type, such as `sensor_msgs/msg/Imu`."""
-    return _TWINS[topic.kind].name
+def ros_type(topic: AnyTopic, message: Message | None = None) -> str:
+    """The name of the ROS type of the topic, or of a message on it: `sensor_msgs/msg/Imu`."""
+    return _twin_of(topic, message).name
 
 
 def readable_types(topic: AnyTopic, adapted: bool = True) -> list[str]:
@@ -67,9 +67,14 @@ def readable_types(topic: AnyTopic, adapted: bool = True) -> list[str]:
 
 
 def encode(topic: AnyTopic, message: Message) -> bytes:
-    name, write, _ = _TWINS[topic.kind]
+    name, write, _ = _twin_of(topic, message)
     twin = TYPES.types[name](**write(message))
     return bytes(TYPES.serialize_cdr(twin, name, little_endian=True))
+
+
+def _twin_of(topic: AnyTopic, message: Message | None) -> "_Twin":
+    """What still has to be adapted keeps its own type."""
+    return _TWINS[type(message) if isinstance(message, Imu | DepthImage) else topic.kind]
 
 
 def decode(topic: AnyTopic, payload: bytes, kind: str | None = None) -> Message:
@@ -331,6 +336,11 @@ _TWINS: dict[type[Message], _Twin] = {
     Image: _Twin(
         "sensor_msgs/msg/Image", _write_image, lambda twin: Image(*_head(twin), images.grey(twin))
     ),
+    DepthImage: _Twin(
+        "sensor_msgs/msg/Image",
+        lambda message: _stamped(message, **images.pack_depths(message.depths)),
+        lambda twin: DepthImage(*_head(twin), images.depths(twin)),
+    ),
     CameraInfo: _Twin("sensor_msgs/msg/CameraInfo", _write_camera, _read_camera),
     Table: _Twin("sensor_msgs/msg/PointCloud2", _write_table, _read_table),
     Odometry: _Twin("nav_msgs/msg/Odometry", _write_odometry, _read_odometry),
@@ -350,5 +360,5 @@ _STAND_INS: dict[type[Message], dict[str, Callable[[Any], Message]]] = {
     },
     Odometry: dict.fromkeys(_POSES, _pose_as_odometry),
     PoseReading: {_POSES[0]: _pose_as_reading},
-    Cloud: {"sensor_msgs/msg/Image": lambda twin: DepthImage(*_head(twin), images.depths(twin))},
+    Cloud: {"sensor_msgs/msg/Image": _TWINS[DepthImage].read},
 }

@@ -27,13 +27,21 @@ _PINHOLES = ("", "plumb_bob", "rational_polynomial")
 
 def pack(pixels: np.ndarray) -> dict[str, Any]:
     size = 1 if pixels.dtype == np.uint8 else 2
+    return _packed(np.ascontiguousarray(pixels, f"<u{size}"), f"mono{8 * size}")
+
+
+def pack_depths(depths: Array) -> dict[str, Any]:
+    return _packed(np.ascontiguousarray(depths, "<f4"), "32FC1")
+
+
+def _packed(pixels: np.ndarray, encoding: str) -> dict[str, Any]:
     return {
         "height": pixels.shape[0],
         "width": pixels.shape[1],
-        "encoding": f"mono{8 * size}",
+        "encoding": encoding,
         "is_bigendian": 0,
-        "step": size * pixels.shape[1],
-        "data": np.ascontiguousarray(pixels, f"<u{size}").ravel().view(np.uint8),
+        "step": pixels.itemsize * pixels.shape[1],
+        "data": pixels.ravel().view(np.uint8),
     }
 
 

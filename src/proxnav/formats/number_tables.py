@@ -1,6 +1,5 @@
 """Tables of numbers as people and spreadsheets save them: titles, separators, decimal commas."""
 
-import csv
 import re
 from itertools import islice
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from proxnav.arrays import Array
+from proxnav.formats.table_cells import fields_of
 from proxnav.formats.text_rows import Rows, content_lines, line_error, quote
 
 _NUMBER = re.compile(r"[-+]?((\d+(\.\d*|,\d+)?|\.\d+)([ed][-+]?\d+)?|nan|inf(inity)?)", re.I)
@@ -53,13 +53,7 @@ def parse_table(path: Path, text: str) -> Table:
 
 def cells(text: str, separator: str | None) -> list[str]:
     """The cells of a line, without their quotes and padding."""
-    if separator is None:
-        return text.replace('"', " ").split()
-    if '"' in text and len(text) <= _LONGEST_ROW:
-        parts = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-    else:
-        parts = text.split(separator)
-    return [part.strip() for part in parts]
+    return fields_of(text, separator) if separator else text.replace('"', " ").split()
 
 
 def width(rows: Rows) -> int:

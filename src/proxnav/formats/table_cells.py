@@ -1,8 +1,9 @@
-"""The cells of a table with times in it, as people and spreadsheets save them."""
+"""The cells of a table, and the times in them, as people and spreadsheets save them."""
 
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from decimal import Decimal
 
 from proxnav.formats.text_rows import quote
@@ -32,11 +33,11 @@ def content_of(line: str) -> str:
 def fields_of(line: str, separator: str) -> list[str]:
     if separator == " ":
         return re.sub(r"\s+(?=[\[(])", "", line).split()
-    try:
-        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return []
-    return [field.strip(_PADDING) for field in fields]
+    fields = line.split(separator) if line else []
+    if '"' in line:
+        with suppress(csv.Error):
+            fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return [field.strip(_PADDING + "\t") for field in fields]
 
 
 def is_number(word: str) -> bool:

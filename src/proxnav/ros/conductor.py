@@ -11,16 +11,18 @@ from diagnostic_msgs.msg import DiagnosticArray
 
 from proxnav.component import AnyTopic, Node
 from proxnav.errors import InputError, RunError
-from proxnav.messages import NANOSECONDS, Message, Transforms
-from proxnav.messages.frames import CLOCK, fixed_frames, news
+from proxnav.messages import NANOSECONDS, Message, Transforms, topics
+from proxnav.messages.frames import CLOCK, TF, fixed_frames, news
 from proxnav.ros import protocol
 from proxnav.ros.controls import Controls, Restart
 from proxnav.ros.diagnostics import DIAGNOSTICS, Diagnostics
+from proxnav.ros.drivers import beside
 from proxnav.ros.link import Link, profile
 from proxnav.ros.pacing import Lockstep, Schedule, answers, feeds
 from proxnav.ros.parameters import configure
 from proxnav.ros.plan import CONDUCTOR, Plan
 from proxnav.ros.roster import Debt, Roster, Watch
+from proxnav.runtime.drivers.moving_links import within_spacecraft
 from proxnav.runtime.in_process import Substeps, ticks
 from proxnav.runtime.run_folder import Recording, Result, fresh_folder
 from proxnav.runtime.running import Progress
@@ -54,8 +56,8 @@ class Conductor:
         self._owed_from_outside = [topic for topic in self._owed if topic not in made]
 
         link.advertise(CLOCK)
-        for topic in outputs + read:
-            link.subscribe(topic, self._receive)
+        for topic in outputs + read + beside(self._owed_from_outside):
+            link.subscribe(topic, self._receive, adapted=True)
         if plan.bag:
             link.subscription(DiagnosticArray, DIAGNOSTICS, profile(False, 100), self._keep, True)
         self._say = protocol.speaker(link, protocol.COMMANDS)
@@ -201,9 +203,10 @@ class Conductor:
 
     def _receive(self, topic: AnyTopic, message: Message) -> None:
         if isinstance(message, Transforms):
-            message = news(message, self._own_frames)
+            message = within_spacecraft(message) if topic == TF else news(message, self._own_frames)
             if not message.transforms:
                 return
+        if topic == topics.MOUNTINGS:
             self._drivers_frames.append((topic, message))
         if self._recording:
             self._substeps.hear(topic, message)

@@ -17,6 +17,11 @@ _LONGEST_WAIT_S = 10.0
 """From the first message to the checks, if some topic is slow."""
 
 
+def beside(outside: Collection[AnyTopic]) -> list[AnyTopic]:
+    """What the drivers of these topics may publish as well, and their messages need."""
+    return [*[TF] * bool(outside), *[topics.LIDAR_INFO] * (topics.LIDAR in outside)]
+
+
 class LiveDrivers:
     """`inside` names the nodes that are known to be our own. If none is, the node runs alone."""
 
@@ -33,7 +38,7 @@ class LiveDrivers:
 
     @property
     def also_reads(self) -> list[AnyTopic]:
-        return [*[TF] * bool(self._outside), *[topics.LIDAR_INFO] * (topics.LIDAR in self._outside)]
+        return beside(self._outside)
 
     def arrived(self, topic: AnyTopic, message: Message, now: int | None) -> Mail:
         """`now` is the node's clock, or `None` where the stamps must be the ticks'."""

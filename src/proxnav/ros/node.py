@@ -85,9 +85,7 @@ class ComponentNode:
             if topic.kind is Odometry:
                 link.advertise(TF)
         for topic in self._node.reads:
-            link.subscribe(
-                topic, self._receive, adapted=self._node.flight and not self._options.token
-            )
+            link.subscribe(topic, self._receive, adapted=self._node.flight)
         protocol.listen(link, protocol.COMMANDS, protocol.Command, self._obey)
         if not self._options.token:
             link.node.create_service(Trigger, "~/reset", self._reset)

@@ -13,6 +13,11 @@ _REMEMBERED = 10_000
 """Values of each link. A run of equal ones takes two."""
 
 
+def within_spacecraft(message: Transforms) -> Transforms:
+    links = (link for link in message.transforms if not is_outside(link.frame))
+    return replace(message, transforms=tuple(links))
+
+
 class MovingLinks:
     """Each is interpolated between its stamps, and held beyond them."""
 
@@ -21,8 +26,8 @@ class MovingLinks:
         self._told: dict[str, Transform] = {}
 
     def learn(self, message: Transforms) -> None:
-        for link in message.transforms:
-            if is_outside(link.frame) or not np.isfinite(link.translation).all():
+        for link in within_spacecraft(message).transforms:
+            if not np.isfinite(link.translation).all():
                 continue
             past = self._links.setdefault(link.child_frame, deque(maxlen=_REMEMBERED))
             while past and past[-1].stamp >= link.stamp:
