@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy.linalg import expm
+from scipy.stats import chi2
 
 import proxnav
 from proxnav.geometry import so3
@@ -25,6 +26,15 @@ def test_an_imu_in_gravity_gives_the_velocity_that_scans_alone_cannot():
         assert metrics["errors"]["position_m"]["max"] < 0.02 and not metrics["counts"]
     speeds = [metrics["errors"]["velocity_m_s"]["settled"] for metrics in (aided, alone)]
     assert speeds[0] < speeds[1] / 3
+
+
+@pytest.mark.parametrize(
+    "flaw", [{"focal_length_sigma_fraction": 0.03}, {"misalignment_sigma_deg": 2.0}]
+)
+def test_a_flaw_that_is_not_calibrated_leaves_it_no_more_confident_than_it_should_be(flaw):
+    flawed = SHORT | {f"sensors.lidar.{key}": value for key, value in flaw.items()}
+    runs = [proxnav.run("laboratory", overrides=flawed, seed=seed).metrics for seed in (1, 2, 3)]
+    assert np.mean([run["nees"]["mean"] for run in runs]) < chi2.ppf(0.995, 18) / 3
 
 
 def test_depth_images_of_a_room_give_a_path_and_a_map(tmp_path):

@@ -10,6 +10,7 @@ from proxnav.component import AnyTopic, Outbox
 from proxnav.filters.ekf import Gaussian
 from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS, Cloud, Imu, Message, topics
+from proxnav.navigation.bench.consider import ConsiderBackEnd
 from proxnav.navigation.bench.dynamics import BenchDynamics, BenchSettings, Interval
 from proxnav.navigation.estimator import Estimator
 from proxnav.navigation.fdir.gating import PATIENCE, Gate
@@ -17,16 +18,18 @@ from proxnav.navigation.input_checks import is_absent
 from proxnav.navigation.slam import reports
 from proxnav.navigation.slam.ekf import Ekf
 from proxnav.navigation.slam.front_end import Frame, FrontEnd
-from proxnav.navigation.slam.graph_back_end import GraphBackEnd
 from proxnav.navigation.slam.keyframes import Keyframes
 from proxnav.navigation.slam.matches import Viewpoint
 from proxnav.navigation.slam.settings import SlamSettings
+from proxnav.navigation.slam.state import with_unlisted_flaws
 from proxnav.onboard.model import OnboardModel
 from proxnav.registration.binning import binned
 from proxnav.registration.scan import Scan
 
 _STALE_S = 0.25
 """An IMU's reading speaks for no longer than this, before or after its stamp."""
+_RANGE_M = 3.0
+"""Of a room. It sizes only the least of the errors that matches share."""
 
 
 class BenchEstimator(Estimator):
@@ -49,8 +52,9 @@ class BenchEstimator(Estimator):
         self._keyframes = Keyframes(
             settings.keyframe_shift, math.radians(settings.keyframe_turn_deg)
         )
-        self._back_end = GraphBackEnd(merged=False)
         slam = SlamSettings(back_end="pose_graph", loop_closing=settings.loop_closing)
+        prior = with_unlisted_flaws(self.onboard, slam.unlisted_fraction, _RANGE_M)
+        self._back_end = ConsiderBackEnd(prior, self.extrinsics["lidar"])
         self._front_end = FrontEnd(
             slam,
             self.onboard,
@@ -90,9 +94,10 @@ class BenchEstimator(Estimator):
         self._back_end.note(stamp, belief)
         if self._front_end.is_wrong:
             self.health.suspect_model()
+        estimate = reports.spacecraft_odometry(stamp, belief, belief)
         poses = self._back_end.poses if changed else []
         return {
-            topics.ESTIMATE: reports.spacecraft_odometry(stamp, belief, belief),
+            topics.ESTIMATE: self._back_end.considered(estimate),
             topics.TARGET: reports.target_odometry(stamp, belief),
             topics.KEYFRAMES: reports.keyframe_table(stamp, self._keyframes, poses),
         } | ({topics.EDGES: reports.edge_table(stamp, self._keyframes)} if changed else {})
@@ -139,6 +144,9 @@ class BenchEstimator(Estimator):
         viewpoint = Viewpoint(mounting, scan.centre, self.time_s(cloud.stamp))
         # With nothing else to go by, a scan that does not match is never laid to the LIDAR.
         frame = Frame(cloud.stamp, scan, viewpoint, Gate(rejections=PATIENCE))
-        self._ekf = self._front_end.map(self._front_end.track(self._ekf, frame), frame)
+        ekf = self._front_end.track(self._ekf, frame)
+        if frame.tracked:
+            self._back_end.follow(frame.tracked)
+        self._ekf = self._front_end.map(ekf, frame)
         if frame.nis != math.inf:
             frame.tell(self)

@@ -74,18 +74,16 @@ _NOT_A_BALL = 0.3
 
 def initial_belief(onboard: OnboardModel, settings: SlamSettings) -> Gaussian:
     """The prior's mean attitude of the target defines the frame of the map."""
-    prior, gravity = onboard.prior, GravityPrior.unseen(settings)
-    for warp, listed in _WARPS.items():
-        if warp not in prior:
-            variance = settings.unlisted_fraction**2 * prior.covariance(*listed).trace()
-            prior = prior.with_block(warp, np.zeros(TERMS[warp.removeprefix("lidar.")]), variance)
+    distance = math.hypot(*onboard.prior["position"])
+    prior = with_unlisted_flaws(onboard, settings.unlisted_fraction, distance)
+    gravity = GravityPrior.unseen(settings)
     if prior.covariance("target_attitude").any():  # What it leaves unknown of the pole stays so.
         turn, spin_covariance = prior["target_attitude"], prior.spin()[1]
         prior = prior.with_block(
             "target_rate", prior["target_rate"], turn.T @ spin_covariance @ turn
         )
     exact = ["target_attitude", *(() if settings.estimate_target else ("target_rate", "gm"))]
-    for name in (*exact, *(() if settings.smooths else _INSTRUMENTS)):
+    for name in (*exact, *(() if settings.smooths else (*_INSTRUMENTS, "ripple", "blur"))):
         prior = prior.with_block(name, prior[name])
     own: dict[str, tuple[Array, Array | float]] = {
         "inertia": _inertia(prior["target_rate"], settings.estimate_target),
@@ -94,12 +92,10 @@ def initial_belief(onboard: OnboardModel, settings: SlamSettings) -> Gaussian:
         "thrusters": _thrusters(onboard),
         "range_drift": (np.zeros(1), 0.0),
         "alignment_drift": (np.zeros(3), 0.0),
-        "ripple": _ripple(prior),
-        "blur": _blur(onboard),
     }
     for name, (mean, covariance) in own.items():
         prior = prior.with_block(name, mean * settings.smooths, covariance * settings.smooths)
-    distance, gm = math.hypot(*prior["position"]), prior["gm"][0]
+    gm = prior["gm"][0]
     omitted = gravity.omitted if settings.smooths else settings.gravity_error_fraction
     prior = prior.with_block("gravity_error", np.zeros(3), (omitted * gm / distance**2) ** 2)
     known = prior.only(*DYNAMIC, *_CONSTANT, "ripple", "blur", "range_drift")
@@ -108,6 +104,16 @@ def initial_belief(onboard: OnboardModel, settings: SlamSettings) -> Gaussian:
     )
     floors = {"position": distance**2, "attitude": 1.0, "velocity": gm / distance}
     return belief.inflated(**{name: EXACT**2 * size for name, size in floors.items()})
+
+
+def with_unlisted_flaws(onboard: OnboardModel, fraction: float, range_m: float) -> Prior:
+    """The prior, with the errors of a match that no datasheet lists: warps, ripple and blur."""
+    prior = onboard.prior
+    for warp, listed in _WARPS.items():
+        if warp not in prior:
+            variance = fraction**2 * prior.covariance(*listed).trace()
+            prior = prior.with_block(warp, np.zeros(TERMS[warp.removeprefix("lidar.")]), variance)
+    return prior.with_block("ripple", *_ripple(prior)).with_block("blur", *_blur(onboard, range_m))
 
 
 def about_pole(belief: Gaussian, rate: Array) -> Gaussian:
@@ -145,10 +151,10 @@ def _ripple(prior: Prior) -> tuple[Array, Array]:
     return np.zeros(len(RIPPLE_WAVES)), variance / (RIPPLE_WAVES**2).sum(axis=1) ** 2
 
 
-def _blur(onboard: OnboardModel) -> tuple[Array, Array]:
+def _blur(onboard: OnboardModel, range_m: float) -> tuple[Array, Array]:
     pitch = onboard.sensor("lidar", LidarSettings).pinhole.pitch
     sigmas = np.full(BLUR_TERMS, _BLUR_SIGMA)
-    sigmas[-1] *= _RELIEF * pitch * math.hypot(*onboard.prior["position"])
+    sigmas[-1] *= _RELIEF * pitch * range_m
     return np.zeros(BLUR_TERMS), sigmas**2
 
 
