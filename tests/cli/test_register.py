@@ -4,6 +4,7 @@ from scipy.spatial.transform import Rotation
 
 import proxnav
 from proxnav.cli.inspecting import register
+from proxnav.errors import RunError
 from proxnav.formats.ply import write_ply
 
 MAP = np.array([500_000.0, 5_400_000.0, 300.0])
@@ -87,3 +88,17 @@ def test_a_guess_that_is_not_rigid_is_refused_with_the_cause(tmp_path, guess, ca
         register(tmp_path / "a.ply", tmp_path / "b.ply", tmp_path / "guess.txt")
     with pytest.raises(proxnav.InputError, match=cause):
         proxnav.register(*pair()[:2], guess)
+
+
+def test_clouds_in_two_units_or_far_apart_are_named_and_three_rows_serve_as_a_guess(
+    tmp_path, capsys
+):
+    source, target, truth = pair()
+    for name, points in (("a", source), ("mm", 1000 * target), ("far", target + MAP)):
+        write_ply(tmp_path / f"{name}.ply", points)
+    for name, cause in (("mm", "0.001 times the size"), ("far", "centres lie 5.4")):
+        with pytest.raises(RunError, match=cause):
+            register(tmp_path / "a.ply", tmp_path / f"{name}.ply")
+    np.savetxt(tmp_path / "guess.txt", np.column_stack([np.eye(3), MAP]))
+    found = printed(capsys, *(tmp_path / name for name in ("a.ply", "far.ply", "guess.txt")))
+    assert found[:3, 3] == pytest.approx(truth[:3, 3] + MAP, rel=0, abs=0.01)

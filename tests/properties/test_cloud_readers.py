@@ -69,6 +69,14 @@ def test_tables_as_other_programs_write_them(tmp_path, text):
     assert read_cloud(tmp_path / "a.csv").tolist() == [[1.5, -2, 3]]
 
 
+@pytest.mark.parametrize(
+    "text", [",0,1,2\n0,1.5,2,3\n", "0,1,2\n1.5,2,3\n", "//X Y Z Scalar field\n1.5 2 3 7\n"]
+)
+def test_the_titles_of_pandas_and_cloudcompare(tmp_path, text):
+    (tmp_path / "a.asc").write_text(text)
+    assert read_cloud(tmp_path / "a.asc").tolist() == [[1.5, 2, 3]]
+
+
 def pcd(points, encoding="binary", count=None):
     """With a field of two values before x, and padding after z."""
     kind, count = points.dtype.newbyteorder("<"), count or len(points)

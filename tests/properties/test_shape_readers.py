@@ -148,6 +148,23 @@ def test_plates_with_numbers_flags_or_angles(
     assert_array_equal(mesh.faces, ball.faces)
 
 
+@pytest.mark.parametrize("numbered", [False, True])
+def test_a_grid_of_radii_may_be_counted_and_numbered(tmp_path, numbered):
+    table, head = radius_rows().tolist(), "Lat, Longitude (deg W), Radius\n"
+    rows = [[len(table)], *([number + 1] * numbered + row for number, row in enumerate(table))]
+    plain = read_mesh(saved(tmp_path / "a.tab", table, head="# west longitude\n"), "m")
+    assert_array_equal(
+        read_mesh(saved(tmp_path / "b.tab", rows, head=head), "m").vertices, plain.vertices
+    )
+
+
+def test_plates_with_their_number_of_corners_above_each(tmp_path):
+    ball = icosphere(1)
+    facets = [row for face in (ball.faces + 1).tolist() for row in ([3], face)]
+    rows = [[len(ball.vertices), len(ball.faces)], *ball.vertices.tolist(), *facets]
+    assert_array_equal(read_mesh(saved(tmp_path / "a.ver", rows), "m").faces, ball.faces)
+
+
 def write_dsk(path, points, parts, frames=("J2000", "J2000")):
     path.unlink(missing_ok=True)
     handle = spiceypy.dskopn(str(path), "test", 0)

@@ -37,6 +37,8 @@ def imported(folder, topic, **options):
         (("scan_9", "scan_10"), None, [0, 0.1]),
         (("1305031102.5", "1305031103.25"), None, [1305031102.5, 1305031103.25]),
         (("1403636579000000000", "1403636580000000000"), None, [1403636579, 1403636580]),
+        (("1700000000_500000000", "1700000001_000000000"), None, [1700000000.5, 1700000001]),
+        (("1700000000.62500000", "1700000000.500000000"), None, [1700000000.0625, 1700000000.5]),
         (("a_20180710_060508", "a_20180710_060852"), None, [1531202708, 1531202932]),
         (("000000", "000001"), "0.000000e+00\n1.5e+00\n", [0, 1.5]),
         (("0", "1"), "2011-09-26 13:02:25.5\n2011-09-26 13:02:26\n", [1317042145.5, 1317042146]),
@@ -109,6 +111,44 @@ def test_an_image_reads_back_and_a_cut_one_is_refused(tmp_path_factory, kind, sh
         read_image(path)
 
 
+@pytest.mark.parametrize(
+    ("titles", "row"),
+    [
+        (
+            "Time (s),Gyroscope X (deg/s),Gyroscope Y (deg/s),Gyroscope Z (deg/s)",
+            "1700000000,0,0,180",
+        ),
+        ("timestamp,gx_dps,gy_dps,gz_dps", "1700000000000,0,0,180"),
+        ("#timestamp,ang_vel_x,ang_vel_y,ang_vel_z", f"1700000000000000000,0,0,{np.pi}"),
+        (
+            "%time,field.header.stamp," + ",".join(f"field.angular_velocity.{a}" for a in "xyz"),
+            f"1700000000500000000,1700000000000000000,0,0,{np.pi}",
+        ),
+    ],
+)
+def test_a_gyro_s_table_as_other_programs_write_it(folder, titles, row):
+    (folder / "imu.csv").write_text(f"{titles}\n{row}\n")
+    (imu,), notes = imported(folder, topics.IMU)
+    assert imu.stamp == 1_700_000_000 * SECOND and imu.rate == pytest.approx([0, 0, np.pi])
+    assert notes.startswith("/imu/data: rates, ")
+
+
+def test_a_gyro_s_table_and_an_accelerometer_s_are_joined(folder):
+    (folder / "accel.csv").write_text("t,ax,ay,az\n1,0,0,9\n2.5,0,0,10\n")
+    (folder / "gyro.csv").write_text("t,wx,wy,wz\n1,1,0,0\n2,2,0,0\n3,3,0,0\n")
+    (folder / "places.csv").write_text("t,x,y,z\n1,7,8,9\n")
+    messages, notes = imported(folder, topics.IMU)
+    assert [(m.rate[0], m.specific_force[2]) for m in messages] == [(1, 9), (2, 9), (3, 10)]
+    assert "places.csv has no attitudes" in notes and "Left out" not in notes
+
+
+def test_a_matrix_for_another_size_of_image_is_warned_of(folder):
+    Image.fromarray(np.ones((24, 32), np.uint16)).save(folder / "0.png")
+    (folder / "intrinsic_depth.txt").write_text("58 0 32 0\n0 58 24 0\n0 0 1 0\n0 0 0 1\n")
+    with pytest.warns(UserWarning, match=r"\(32, 24\), is far from the middle"):
+        imported(folder, topics.LIDAR)
+
+
 def test_a_transposed_matrix_is_refused(tmp_path):
     (tmp_path / "K.txt").write_text("585 0 0\n0 585 0\n320 240 1\n")
     with pytest.raises(proxnav.InputError, match="fx 0 cx"):
@@ -139,7 +179,7 @@ def test_each_kind_of_table_goes_to_its_topic(folder):
         ("t,wx,wy,wz\n1,0,0,0\n#REF!,0,0,0\n", "line 3: '#REF!' is not a number"),
         ("t,wx,wy\n1,0,0\n", "line 1: it should have one column for wz"),
         ("t,wx [rpm],wy,wz\n1,0,0,0\n", "line 1: wx is in 'rpm'"),
-        ("t,wx,wy,wz\n1403636579000000000,0,0,0\n", "line 2: .*t_ns"),
+        ("t,wx,wy,wz\n36579000000000,0,0,0\n", "line 2: .*t_ns"),
     ],
 )
 def test_a_bad_table_is_named_and_the_old_bag_is_kept(folder, table, told):

@@ -217,6 +217,8 @@ def test_files_that_cannot_be_joined_or_placed_are_told(tmp_path):
     ):
         with pytest.raises(proxnav.InputError, match=told):
             read_truth(paths, SURVEY)
+    with pytest.warns(InputWarning, match="it is of OTHER, and the OEM of"):
+        read_truth([orbit, aem(tmp_path / "h", [0, 60], OBJECT_NAME="OTHER")], SURVEY)
     with pytest.warns(InputWarning, match="NAIF body 399"):
         read_truth(oem(tmp_path / "g", [0, 60], CENTER_NAME="EARTH"), SURVEY)
 

@@ -50,26 +50,29 @@ def register(
 ) -> None:
     """Match two clouds, and print the matrix that carries SOURCE onto TARGET.
 
-    Each may be PLY, PCD, LAS, LAZ, XYZ, TXT, CSV, PTS or KITTI's BIN.
+    Each may be PLY, PCD, LAS, LAZ, XYZ, ASC, TXT, CSV, PTS or KITTI's BIN.
     """
     import numpy as np
 
     from proxnav.files import MAX_FILE_BYTES, read_text
     from proxnav.formats.cloud_files import read_cloud
     from proxnav.formats.number_tables import columns, parse_table, width
-    from proxnav.registration.matching import why_not_rigid
+    from proxnav.registration.matching import why_apart, why_not_rigid
 
     matrix = None
     if guess:
         rows = parse_table(guess, read_text(guess, MAX_FILE_BYTES)).rows
-        if (len(rows), width(rows)) != (4, 4):
+        if len(rows) not in (3, 4) or width(rows) != 4:
             raise InputError(f"{guess}: it should hold four lines of four numbers.")
-        matrix = columns(rows, (0, 1, 2, 3))
+        matrix = np.eye(4)
+        matrix[: len(rows)] = columns(rows, (0, 1, 2, 3))
         if problem := why_not_rigid(matrix):
             raise InputError(f"{guess}: it should be a rotation and a translation, but {problem}.")
-    found = proxnav.register(read_cloud(source), read_cloud(target), matrix)
+    clouds = read_cloud(source), read_cloud(target)
+    found = proxnav.register(*clouds, matrix)
     if not found.trusted:
-        raise RunError(f"the match cannot be trusted: {found.problem}. Try a closer --guess.")
+        mend = why_apart(*clouds, matrix) or "Try a closer --guess"
+        raise RunError(f"the match cannot be trusted: {found.problem}. {mend}.")
     for row in found.target_from_source:  # Twelve decimals keep 10,000 km to 0.01 mm.
         print(*(f"{value:15.12f}" for value in row[:3]), f"{row[3]:17.7f}")
     sigmas = np.sqrt(found.covariance.diagonal())

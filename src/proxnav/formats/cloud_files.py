@@ -39,7 +39,7 @@ _PARSERS: dict[str, Callable[[Path, bytes], Array]] = {
     ".ply": parse_ply_points,
     ".pcd": parse_pcd,
     **dict.fromkeys((".las", ".laz"), parse_las),
-    **dict.fromkeys((".xyz", ".txt", ".csv", ".pts"), _parse_text),
+    **dict.fromkeys((".xyz", ".xyzn", ".xyzrgb", ".asc", ".txt", ".csv", ".pts"), _parse_text),
     ".bin": _parse_kitti,
 }
 CLOUD_SUFFIXES = tuple(_PARSERS)

@@ -30,9 +30,11 @@ def read_image(path: Path) -> np.ndarray:
 
 
 def read_camera_matrix(path: Path) -> Array:
-    """K, as three rows of three numbers, or as one row of nine or of `fx fy cx cy`."""
+    """K, as 3 × 3, the corner of 3 × 4 or 4 × 4, or a row of nine or of `fx fy cx cy`."""
     rows = parse_table(path, read_text(path, _MOST_MATRIX_BYTES)).rows
     values = finite_columns(rows, tuple(range(width(rows)))).ravel() if len(rows) else np.empty(0)
+    if len(rows) in (3, 4) and len(values) == 4 * len(rows):
+        values = values.reshape(-1, 4)[:3, :3].ravel()
     if len(values) == 4:
         values = np.array([values[0], 0, values[2], 0, values[1], values[3], 0, 0, 1])
     if len(values) != 9 or values[[3, 6, 7]].any() or values[8] != 1 or not values[[0, 4]].all():

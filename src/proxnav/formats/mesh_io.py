@@ -33,7 +33,7 @@ _PARSERS: dict[str, Callable[[Path, bytes], Mesh]] = {
     ".glb": parse_glb,
     **dict.fromkeys(DSK_SUFFIXES, parse_dsk),
     **dict.fromkeys(
-        (".tab", ".plt", ".icq", ".txt", ".csv"),
+        (".tab", ".plt", ".icq", ".ver", ".wf", ".txt", ".csv"),
         lambda path, content: parse_shape_table(path, decode_text(content)),
     ),
 }

@@ -8,7 +8,7 @@ import numpy as np
 
 from proxnav.arrays import Array, Indices
 from proxnav.errors import InputError, InputWarning
-from proxnav.formats.number_tables import finite_columns
+from proxnav.formats.number_tables import finite_columns, width
 from proxnav.formats.polygons import check_facet_count, grid_facets
 from proxnav.formats.text_rows import CUT_SHORT, Rows
 from proxnav.geometry.mesh import Mesh
@@ -18,7 +18,7 @@ _ORDERS = ((0, 1, 2), (1, 0, 2), (1, 2, 0), (2, 1, 0))
 _SENSE = re.compile(
     r"longitude_direction\W+(east|west)|\b(east|west)(?:ern|ward)?[ _]+lon"
     r"|\b(?:positive|increas\w+)\s+(?:to(?:wards?)?\s+the\s+)?(east|west)"
-    r"|\blon(?:gitude)?s?[ _(\[]+(?:deg\w*\s+)?(east|west)",
+    r"|\blon(?:gitude)?s?[ _(\[]+(?:(?:deg\w*|°)[ _]*)?(east|west|[ew]\b)",
     re.IGNORECASE,
 )
 _MOST_DISAGREEMENT = 0.1
@@ -44,7 +44,7 @@ def spherical_columns(table: Array) -> Array | None:
 
 def cartesian(path: Path, spherical: Array, faces: Indices, notes: str) -> Mesh:
     """Longitude runs east, unless `notes`, the table's titles and labels, say west."""
-    senses = {"".join(found).lower() for found in _SENSE.findall(notes)}
+    senses = {"".join(found).lower()[0] for found in _SENSE.findall(notes)}
     if len(senses) != 1:
         warnings.warn(
             f"{path}: its longitudes are taken to run east. If they run west, the body is "
@@ -56,7 +56,7 @@ def cartesian(path: Path, spherical: Array, faces: Indices, notes: str) -> Mesh:
     across = np.where(np.abs(spherical[:, 0]) == 90, 0.0, np.cos(latitude))
     rays = [across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)]
     vertices = spherical[:, 2:] * np.column_stack(rays)
-    if senses == {"west"}:
+    if senses == {"w"}:
         return Mesh(vertices * [1, -1, 1], faces[:, ::-1])
     return Mesh(vertices, faces)
 
@@ -64,7 +64,10 @@ def cartesian(path: Path, spherical: Array, faces: Indices, notes: str) -> Mesh:
 def parse_radius_grid(rows: Rows, notes: str) -> Mesh:
     """The closed mesh through a grid's nodes, in any order. Further columns are ignored."""
     check_facet_count(rows.path, 2 * len(rows))
-    spherical = spherical_columns(finite_columns(rows, (0, 1, 2)))
+    table = finite_columns(rows, (0, 1, 2))
+    if width(rows) > 3 and (np.diff(table[:, 0]) == 1).all():  # The rows are numbered.
+        table = finite_columns(rows, (1, 2, 3))
+    spherical = spherical_columns(table)
     if spherical is None:
         raise rows.error(
             0,

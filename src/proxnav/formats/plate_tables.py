@@ -35,7 +35,17 @@ def parse_shape_table(path: Path, text: str) -> Mesh:
     notes = "\n".join([label, *titles, *pds.labels_beside(path)])
     if width(rows) > 2:
         return parse_radius_grid(rows, notes)
-    return parse_icq(rows) if is_icq(rows) else _parse_plates(rows, notes)
+    if is_icq(rows):
+        return parse_icq(rows)
+    if rows.texts[0] == str(len(rows) - 1) and _is_spherical(
+        rest := rows.block(1, len(rows) - 1, "rows")
+    ):
+        return parse_radius_grid(rest, notes)
+    return _parse_plates(rows, notes)
+
+
+def _is_spherical(rows: Rows) -> bool:
+    return width(rows) > 2 and spherical_columns(_vertices(rows)[0]) is not None
 
 
 def _parse_plates(rows: Rows, notes: str) -> Mesh:
@@ -45,6 +55,8 @@ def _parse_plates(rows: Rows, notes: str) -> Mesh:
     if len(counts) == 1:
         counts += _counts(rows, first_facet, "the number of facets", at_most=1)
         first_facet += 1
+    if rows.texts[first_facet : first_facet + 1] == ["3"]:
+        rows = _without_corner_counts(rows, first_facet)
     face_rows = rows.block(first_facet, counts[1], "facets")
     if len(rows) > first_facet + counts[1]:
         problem = f"there are more than the {counts[1]:,} facets stated. Mend the counts."
@@ -58,6 +70,16 @@ def _parse_plates(rows: Rows, notes: str) -> Mesh:
     mesh = mesh_from_polygons(vertices, corners, np.full(len(faces), 3), face_rows.error)
     spherical = spherical_columns(vertices) if len(vertices) else None
     return mesh if spherical is None else cartesian(rows.path, spherical, mesh.faces, notes)
+
+
+def _without_corner_counts(rows: Rows, first: int) -> Rows:
+    """Lightcurve inversion writes the number of its corners above each facet."""
+    above = Rows(rows.path, rows.texts[first::2], rows.lines[first::2])
+    above.require(np.array(above.texts) == "3", "should be 3. Export the shape as triangles.")
+    texts, lines = rows.texts, rows.lines
+    return Rows(
+        rows.path, texts[:first] + texts[first + 1 :: 2], lines[:first] + lines[first + 1 :: 2]
+    )
 
 
 def _counts(rows: Rows, row: int, what: str, at_most: int) -> list[int]:

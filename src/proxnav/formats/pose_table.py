@@ -118,9 +118,11 @@ def _layout(columns: list[tuple[str, str]]) -> _Layout:
     if "q?" in names or 0 < len(set(names) & set(_COLUMNS[4:])) < 4:
         raise ValueError("the quaternion's order is not clear. Name its columns qx, qy, qz and qw.")
     places = {name: names.index(name) for name in _COLUMNS if name in names}
-    units = {name: columns[places[name]][1] or ("s" if name == "t" else "m") for name in "txyz"}
+    units = {name: columns[places[name]][1] or "m" * (name != "t") for name in "txyz"}
     for name, unit in units.items():
-        if unit not in (known := [*TIME_UNITS, "utc"] if name == "t" else [*_LENGTH_UNITS]):
+        if unit and unit not in (
+            known := [*TIME_UNITS, "utc"] if name == "t" else [*_LENGTH_UNITS]
+        ):
             raise ValueError(f"{name} is in {quote(unit)}. Give it in one of {', '.join(known)}.")
     return _Layout(len(names), places, units)
 
@@ -146,7 +148,9 @@ def _separator(path: Path, first: _Line, layout: _Layout | None) -> tuple[str, _
         while fields and not fields[-1]:
             fields.pop()
         if len(fields) in (4, 8) and _is_data(fields):
-            return separator, _layout([(name, "") for name in _COLUMNS[: len(fields)]])
+            return separator, _layout(
+                [(name, "s" * (name == "t")) for name in _COLUMNS[: len(fields)]]
+            )
     raise line_error(path, first[0], f"{quote(first[1])} is not a pose. {_EXPECTED}")
 
 
@@ -171,7 +175,7 @@ def _check_range(path: Path, lines: list[_Line], stamps: list[int], unit: str) -
     """A stamp holds times up to the year 2262. Beyond that, they are in a smaller unit."""
     if (row := next((i for i, stamp in enumerate(stamps) if abs(stamp) >> 63), None)) is None:
         return
-    if unit != "s" or ":" in lines[row][1]:
+    if unit not in ("s", "") or ":" in lines[row][1]:
         raise line_error(path, lines[row][0], "its time is over 292 years from zero. Mend it.")
     digits = len(str(abs(stamps[0]) // NANOSECONDS))  # A Unix time has 9 or 10 in seconds.
     name, unit = _UNIT_OF_DIGITS.get(digits // 3, ("nanoseconds, or another small unit", "ns"))

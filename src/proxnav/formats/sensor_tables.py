@@ -33,14 +33,16 @@ LAST_STAMP = 2**31 * NANOSECONDS
 _MOST_PREAMBLE_LINES = 200
 _NAMES = (
     ("t", TIME_TITLE),
-    ("w{}", r"(?:w|g|gyro?|omega|rate|w_rs_s|(?:.*_)?angular_velocity)_?([xyz])"),
-    ("a{}", r"(?:a|acc|accel|a_rs_s|(?:.*_)?linear_acceleration)_?([xyz])"),
+    ("stamp", r"(?:field_)?header_stamp"),
+    ("w{}", r"(?:w|g|gyr(?:o|oscope)?|omega|rate|w_rs_s|(?:.*_)?ang(?:ular)?_vel\w*?)_?([xyz])"),
+    ("a{}", r"(?:a|acc(?:el\w*?)?|a_rs_s|(?:.*_)?lin(?:ear)?_acc\w*?)_?([xyz])"),
     ("q{}", QUATERNION_TITLE),
     ("s{}", r"sun_?([xyz])"),
     ("{}", r"(id|u|v)"),
     ("position", r"(?:t|p|r|pos|position|translation|p_rs_r|.*_position)?_?[xyz]"),
 )
 _GROUPS = {"w": "wx wy wz", "a": "ax ay az", "q": "qx qy qz qw", "s": "sx sy sz", "f": "id u v"}
+_QUANTITIES = {"wx": "rates", "ax": "forces", "qx": "attitudes"}
 _UNITS = {
     "w": {"": 1, "rad/s": 1, "rads-1": 1} | dict.fromkeys(("deg/s", "°/s", "dps"), math.pi / 180),
     "a": {"": 1, "m/s2": 1, "m/s²": 1, "ms-2": 1, "g": 9.80665},
@@ -56,6 +58,11 @@ class SensorTable(NamedTuple):
     places: dict[str, int]
     units: dict[str, str]
 
+    @property
+    def quantities(self) -> list[str]:
+        """Of an IMU's."""
+        return [word for name, word in _QUANTITIES.items() if name in self.places]
+
     def rows(self) -> Iterator[tuple[int, int, list[str]]]:
         """Each one's line, stamp and cells."""
         for number, line in islice(numbered(read_lines(self.path)), self.title_line, None):
@@ -63,7 +70,7 @@ class SensorTable(NamedTuple):
                 if len(cells) <= max(self.places.values()):
                     raise line_error(self.path, number, "it has fewer columns than the title row.")
                 try:
-                    stamp = stamp_of(cells[self.places["t"]], self.units["t"] or "s", Clock())
+                    stamp = stamp_of(cells[self.places["t"]], self.units["t"], Clock())
                 except ValueError as error:
                     raise line_error(self.path, number, str(error)) from None
                 if not 0 <= stamp < LAST_STAMP:
@@ -118,6 +125,7 @@ def open_table(path: Path) -> SensorTable | None:
         if "t" not in names or is_prose:
             continue
         places = {name: names.index(name) for name in names if name}
+        places["t"] = places.get("stamp", places["t"])  # `rostopic echo` has the receipt too.
         units = {name: parted[separator][place][1] for name, place in places.items()}
         try:
             return SensorTable(path, _topic(names, units), separator, number, places, units)
@@ -130,7 +138,7 @@ def _column(title: str) -> tuple[str, str]:
     name, unit = name_and_unit(title)
     for ours, pattern in _NAMES:
         if known := re.fullmatch(pattern, name):
-            return ours.format(*known.groups()), re.sub(r"[ ^]", "", unit)
+            return ours.format(*known.groups()), re.sub(r"[ ^]", "", unit).replace("_", "/")
     return "", ""
 
 

@@ -15,6 +15,7 @@ QUATERNION_TITLE = r"(?:q|quat|quaternion|orientation|rotation|q_rs|.*_orientati
 SEPARATORS = (";", "\t", ",", "|", " ")
 _COMMENT = re.compile(r"(^\s*| )#(?!N/A|(REF|VALUE|DIV/0|NUM|NULL)!|NAME\?).*")
 """A spreadsheet's error is none."""
+_SUFFIXES = r"s|sec|[mun]s|[kcm]?m|dps|(?:deg|rad)[_/]s|m[_/]s2|g"
 _PADDING = " \u00a0\ufeff\x00\x1a"
 TIME_UNITS = {"s": NANOSECONDS, "sec": NANOSECONDS, "ms": 10**6, "us": 10**3, "ns": 1}
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d+|\.)?|\.\d+)(e[-+]?\d{1,3})?|[-+]?nan|", re.I | re.ASCII)
@@ -51,6 +52,7 @@ def plain_number(word: str) -> str:
 
 
 def stamp_of(word: str, unit: str, clock: Clock) -> int:
+    """With no unit it is in seconds, unless it is a Unix time in a smaller one."""
     if ":" in word or unit == "utc":
         try:
             return clock.stamp(parse_date(word))
@@ -58,11 +60,17 @@ def stamp_of(word: str, unit: str, clock: Clock) -> int:
             raise ValueError(f"{quote(word)} is not a date in UTC: {error}.") from None
     if (time := Decimal(plain_number(word))).is_nan():
         raise ValueError("it has no time. Mend or remove the line.")
-    return int(time * TIME_UNITS[unit])
+    return int(time * (TIME_UNITS[unit] if unit else unix_unit(time) or NANOSECONDS))
+
+
+def unix_unit(time: Decimal) -> int | None:
+    """In nanoseconds, if it has as many digits as a Unix time has in s, ms, µs or ns."""
+    digits = time.adjusted() + 1
+    return 10 ** (19 - digits) if digits in (10, 13, 16, 19) else None
 
 
 def name_and_unit(title: str) -> tuple[str, str]:
     title = title.lower().replace("µ", "u").replace("μ", "u")
-    found = re.fullmatch(r"(.*?)\s*(?:[\[(](.*)[\])]|[_ /](s|sec|[mun]s|[kcm]?m))?", title)
+    found = re.fullmatch(rf"(.*?)\s*(?:[\[(]([^\[(]*)[\])]|[_ /]({_SUFFIXES}))?", title)
     name, unit = (found[1], found[2] or found[3] or "") if found else ("", "")
     return re.sub(r"[ .]", "_", name), unit.strip()

@@ -17,6 +17,8 @@ _AXES = (
     re.compile(rf"{_PREFIX}y|north(ing)?|points[:_]1"),
     re.compile(rf"{_PREFIX}z|up|height|elev(ation)?|alt(itude)?|points[:_]2"),
 )
+_PANDAS = re.compile(r"(nan )?0 1 2($| 3)")
+"""The titles of a frame whose columns have no names, perhaps after that of its index."""
 _NO_AXIS = re.compile(r"[xyz]|lat(itude)?|lon(g|gitude)?|range|azimuth|t|time(stamp)?|intensity")
 
 
@@ -28,6 +30,13 @@ def parse_xyz(path: Path, text: str) -> Array:
         return columns(rows, axes)
     if not len(table.rows):
         raise InputError(f"{path}: it has no rows of x, y and z. Check the file's format.")
+    if (
+        (indexed := _PANDAS.match(rows.texts[0]))
+        and table.separator
+        and "." in "".join(rows.texts[1:9])
+    ):
+        x = 1 if indexed[1] else 0
+        return columns(rows.block(1, len(rows) - 1, "points"), (x, x + 1, x + 2))
     points = columns(rows, (0, 1, 2))
     if width(rows) > 3 and len(rows) > 3 and (np.diff(points[:, 0]) == 1).all():
         raise rows.error(
@@ -44,7 +53,8 @@ def _named_axes(path: Path, table: Table) -> tuple[int, ...] | None:
         bare = _UNIT.sub("", title[:10_000].lower().lstrip("#/% "))
         names = cells(bare, table.separator or ("\t" if "\t" in bare.strip() else None))
         axes = [[i for i, name in enumerate(names) if axis.fullmatch(name)] for axis in _AXES]
-        if all(axes) and count in (0, len(names), len(names) + padded):
+        is_first = title.startswith("//") and names[:3] == list("xyz")  # CloudCompare's has blanks.
+        if all(axes) and (is_first or count in (0, len(names), len(names) + padded)):
             # Of `z` and `elevation`, which a spinning LIDAR's table has both of, it is `z`.
             return tuple(min(found, key=lambda i: len(names[i])) for found in axes)
         is_header = table.separator is not None or any(map(_NO_AXIS.fullmatch, names))

@@ -135,6 +135,19 @@ def why_not_rigid(matrix: Array) -> str | None:
     return "it is a reflection" if np.linalg.det(rotation) < 0 else None
 
 
+def why_apart(source: Array, target: Array, guess: Array | None) -> str | None:
+    """What keeps two clouds from overlapping at all, if their sizes or their places show it."""
+    one, other = Scan(source), Scan(target)
+    if not (one.usable and other.usable):
+        return None
+    if not 1 / 30 < (ratio := one.radius / other.radius) < 30:
+        return f"The source is {ratio:.2g} times the size of the target: give both in one unit"
+    centre = one.centre if guess is None else Pose.from_matrix(guess).apply(one.centre)
+    if (apart := float(np.linalg.norm(other.centre - centre))) > 10 * (one.radius + other.radius):
+        return f"Their centres lie {apart:.4g} apart: give a closer --guess"
+    return None
+
+
 def _in_map_coordinates(scan: Scan) -> bool:
     """Whether the origin is too far off to be a sensor: 10,000 radii, or 100 radii and 100 km."""
     distance = float(np.linalg.norm(scan.centre))

@@ -82,6 +82,9 @@ def read_ephemerides(
         )
     if aem:
         arcs = _of_one_frame(_of_one_object(aem, reference.object), reference.body_frame)
+        names = [own[0].source.text("OBJECT_NAME") for own in (oem, arcs) if own]
+        if not same_body(names[0], names[-1]):
+            _warn(f"{named(files['AEM'])}: it is of {names[1]}, and the OEM of {names[0]}.")
         attitudes += [part for arc in arcs for part in _attitude(arc, world)]
     if during:
         span = _widened(during, world.step)

@@ -3,6 +3,7 @@
 import heapq
 import math
 import shutil
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, repeat
@@ -12,19 +13,20 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from proxnav.component import AnyTopic
-from proxnav.errors import InputError
+from proxnav.errors import InputError, InputWarning
 from proxnav.files import writing
 from proxnav.formats.bag_writing import BagWriter
 from proxnav.formats.cloud_files import read_cloud
 from proxnav.formats.image_files import read_camera_matrix, read_image
 from proxnav.formats.images import in_metres
 from proxnav.formats.pose_table import read_pose_table
-from proxnav.formats.sensor_tables import LAST_STAMP
+from proxnav.formats.sensor_tables import LAST_STAMP, SensorTable
 from proxnav.geometry.pinhole import CAMERA_FROM_OPTICAL, Pinhole
 from proxnav.geometry.pose import Pose
-from proxnav.messages import CameraInfo, Cloud, Image, Message, Odometry, topics
+from proxnav.messages import CameraInfo, Cloud, Image, Imu, Message, Odometry, Trajectory, topics
 from proxnav.messages.frames import CLOCK
 from proxnav.navigation.images import Unprojection
+from proxnav.navigation.input_checks import is_absent
 from proxnav.runtime.importing.folder import Folder, Series
 
 Stream = Iterator[tuple[AnyTopic, Message]]
@@ -62,7 +64,8 @@ def import_folder(path: Path, out: Path, options: Options, overwrite: bool = Fal
     plan = _Plan(Folder(path), options)
     readings = heapq.merge(*plan.streams, key=lambda reading: reading[1].stamp)
     if (first := next(readings, None)) is None:
-        raise InputError(f"{path} holds no clouds, images or sensors' tables. Check the path.")
+        mend = " ".join(f"{note}." for note in plan.notes) or "Check the path."
+        raise InputError(f"{path} holds no clouds, images or sensors' tables with times. {mend}")
     with writing(out):
         out.parent.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(prefix=".proxnav-", dir=out.parent) as draft:
@@ -102,9 +105,7 @@ class _Plan:
         left = [str(s) for s in folder.series if len(s.files) < least or not self._add_series(s)]
         for table in folder.tables:
             if table.topic and table.topic not in self._taken:
-                own = _poses(table.path) if table.topic == topics.TRUTH else table.messages()
-                self._add(table.topic, zip(repeat(table.topic), own), str(table.path))
-                self._used.add(table.path)
+                self._add_table(table.topic, table)
         left += [str(file) for file in folder.others if file not in self._used]
         if left:
             more = f", and {len(left) - _MOST_NAMED} more" * (len(left) > _MOST_NAMED)
@@ -114,6 +115,29 @@ class _Plan:
         self._taken.add(topic)
         self.streams.append(stream)
         self.notes.append(f"/{topic.name}: {note}")
+
+    def _add_table(self, topic: AnyTopic, table: SensorTable) -> None:
+        self._used.add(table.path)
+        messages: Iterator[Message] = table.messages()
+        note = str(table.path)
+        if topic == topics.TRUTH:
+            poses = read_pose_table(table.path)
+            if np.isnan(poses.attitudes_xyzw).all():
+                self.notes.append(f"{note} has no attitudes: give it to `proxnav replay --truth`")
+                return
+            messages = _poses(table.path, poses)
+        elif topic == topics.IMU:
+            halves = [t for t in self._folder.tables if t.topic == topic and len(t.quantities) == 1]
+            each = {half.quantities[0]: half for half in halves[::-1]}
+            note = f"{', '.join(table.quantities)}, {note}"
+            if table in halves and each.keys() >= {"rates", "forces"}:
+                rates, forces = each["rates"], each["forces"]
+                messages, note = (
+                    _joined(rates, forces),
+                    f"rates, {rates.path}; forces, {forces.path}",
+                )
+                self._used |= {rates.path, forces.path}
+        self._add(topic, zip(repeat(topic), messages), note)
 
     def _add_series(self, series: Series) -> bool:
         options, first = self._options, read_image(series.files[0]) if series.is_images else None
@@ -158,6 +182,14 @@ class _Plan:
         elif file := self._folder.matrix_of(series):
             matrix = read_camera_matrix(file)
             self._used.add(file)
+            if (abs(matrix[:2, 2] / [columns, rows] - 0.5) > 0.2).any():
+                centre = f"({matrix[0, 2]:g}, {matrix[1, 2]:g})"
+                warnings.warn(
+                    f"{file}: its centre, {centre}, is far from the middle of images of {columns} "
+                    f"× {rows}. If it is for another size, scale its first two rows.",
+                    InputWarning,
+                    stacklevel=2,
+                )
         else:
             return None
         return CameraInfo(0, "camera_optical", columns, rows, matrix)
@@ -196,15 +228,23 @@ def _sized(file: Path, camera: CameraInfo | None) -> np.ndarray:
     return pixels
 
 
-def _poses(path: Path) -> Iterator[Odometry]:
-    poses, unknown = read_pose_table(path), np.full(3, math.nan)
-    if (
-        np.isnan(poses.attitudes_xyzw).all()
-        or not 0 <= poses.stamps.min() <= poses.stamps.max() < LAST_STAMP
-    ):
+def _joined(rates: SensorTable, forces: SensorTable) -> Iterator[Imu]:
+    """Each rate, with the last force that is no later."""
+    force = np.full(3, math.nan)
+    for imu in heapq.merge(forces.messages(), rates.messages(), key=lambda one: one.stamp):
+        assert isinstance(imu, Imu)
+        if is_absent(imu.rate):
+            force = imu.specific_force
+        else:
+            yield replace(imu, specific_force=force)
+
+
+def _poses(path: Path, poses: Trajectory) -> Iterator[Odometry]:
+    unknown = np.full(3, math.nan)
+    if not 0 <= poses.stamps.min() <= poses.stamps.max() < LAST_STAMP:
         raise InputError(
-            f"{path}: a bag's truth needs attitudes, and times from 0 to 2³¹ s. Move it out of the "
-            "folder, and give it to `proxnav replay --truth`."
+            f"{path}: a bag's truth needs times from 0 to 2³¹ s. Move it out of the folder, and "
+            "give it to `proxnav replay --truth`."
         )
     for row in np.argsort(poses.stamps, kind="stable"):
         pose = poses.positions[row], poses.attitudes_xyzw[row]

@@ -14,7 +14,7 @@ from proxnav.files import read_lines
 from proxnav.formats.cloud_files import CLOUD_SUFFIXES
 from proxnav.formats.image_files import IMAGE_SUFFIXES
 from proxnav.formats.sensor_tables import LAST_STAMP, SensorTable, open_table
-from proxnav.formats.table_cells import content_of, numbered, stamp_of
+from proxnav.formats.table_cells import content_of, numbered, stamp_of, unix_unit
 from proxnav.formats.time_scales import Clock
 from proxnav.messages import NANOSECONDS, nanoseconds, topics
 
@@ -23,8 +23,9 @@ _DIGITS = re.compile(r"\d+(?:\.\d+)?")
 _DATE = re.compile(
     r"(19[7-9]\d|20[0-3]\d)-?(\d\d)-?(\d\d)[-_T](\d\d)[-_:]?(\d\d)[-_:]?(\d\d(?:\.\d+)?)"
 )
-_MATRIX = re.compile(r"k|(.*[-_])?(intrinsics?|camera_matrix)", re.I)
-_DEEPEST = 3
+_TWO_PARTS = re.compile(r"(?<!\d)(\d{10})[-_.](\d{1,9})(?!\d)")
+_MATRIX = re.compile(r"k|(.*[-_])?(intrinsics?|camera_matrix)([-_]depth)?", re.I)
+_DEEPEST = 4
 _USUAL_HZ = 10.0
 
 
@@ -66,9 +67,11 @@ class Folder:
         self.tables = [table for file in texts if (table := open_table(file) or _untitled(file))]
 
     def matrix_of(self, series: Series) -> Path | None:
-        """The file with the camera's matrix that lies nearest above it."""
+        """The camera's matrix that is named after its folder, or else the nearest above it."""
+        place = series.files[0].parent
+        named = [file for file in self.matrices if file.stem.endswith(f"_{place.name}")]
         above = [file for file in self.matrices if file.parent in series.files[0].parents]
-        return max(above, key=lambda file: len(file.parts), default=None)
+        return max(named or above, key=lambda file: len(file.parts), default=None)
 
     def stamps_of(self, series: Series, rate_hz: float | None) -> tuple[list[int], Path | str]:
         """And the table that they are from, or else how they were made."""
@@ -148,12 +151,23 @@ def _named(series: Series) -> list[int]:
         with suppress(ValueError):
             texts = ("{}-{}-{}T{}:{}:{}".format(*found.groups()) for found in dates)
             return [stamp_of(text, "utc", Clock()) for text in texts]
-    numbers = [max(_numbers(file), default=Decimal(0)) for file in series.files]
-    digits = len(str(int(numbers[0])))
-    if digits in (10, 13, 16, 19):
-        stamps = [int(number * 10 ** (19 - digits)) for number in numbers]
+    numbers = _in_two_parts(series) or [max(_numbers(f), default=Decimal(0)) for f in series.files]
+    if unit := unix_unit(numbers[0]):
+        stamps = [int(number * unit) for number in numbers]
     elif all("." in str(number) for number in numbers):
         stamps = [int(number * NANOSECONDS) for number in numbers]
     else:
         return []
     return stamps if len(set(stamps)) == len(stamps) and max(stamps) < LAST_STAMP else []
+
+
+def _in_two_parts(series: Series) -> list[Decimal]:
+    """Unix seconds and then their fraction, which is a count of nanoseconds if it is not padded."""
+    parts = [found for file in series.files if (found := _TWO_PARTS.search(file.stem))]
+    if len(parts) < len(series.files):
+        return []
+    widths = {len(found[2]) for found in parts}
+    is_count = max(widths) == 9 and not any(re.match(r"0\d", found[2]) for found in parts)
+    if not (is_count or (len(widths) == 1 and widths <= {3, 6, 9})):
+        return []
+    return [Decimal(f"{found[1]}.{found[2].zfill(max(widths))}") for found in parts]
