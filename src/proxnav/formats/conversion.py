@@ -60,10 +60,10 @@ def ros_type(topic: AnyTopic, message: Message | None = None) -> str:
 def readable_types(topic: AnyTopic, adapted: bool = True) -> list[str]:
     """Its own ROS type, and then the others that a driver may publish in its place.
 
-    An `Imu` or a `DepthImage` is of use only if it will be `adapted`: see `runtime.drivers`.
+    Some are of use only if they will be `adapted`: see `runtime.drivers`.
     """
     others = _STAND_INS.get(topic.kind, ())
-    return [ros_type(topic), *(n for n in others if adapted or not n.startswith("sensor_msgs/"))]
+    return [ros_type(topic), *(name for name in others if adapted or name in _POSES)]
 
 
 def encode(topic: AnyTopic, message: Message) -> bytes:
@@ -74,7 +74,7 @@ def encode(topic: AnyTopic, message: Message) -> bytes:
 
 def _twin_of(topic: AnyTopic, message: Message | None) -> "_Twin":
     """What still has to be adapted keeps its own type."""
-    return _TWINS[type(message) if isinstance(message, Imu | DepthImage) else topic.kind]
+    return _TWINS[type(message) if isinstance(message, Imu | DepthImage | Odometry) else topic.kind]
 
 
 def decode(topic: AnyTopic, payload: bytes, kind: str | None = None) -> Message:
@@ -353,9 +353,9 @@ _POSES = ("geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovariance
 _STAND_INS: dict[type[Message], dict[str, Callable[[Any], Message]]] = {
     Attitude: {
         **dict.fromkeys(
-            (*_POSES, "nav_msgs/msg/Odometry"),
-            lambda twin: Attitude(*_head(twin), _xyzw(_bare_pose(twin).orientation)),
+            _POSES, lambda twin: Attitude(*_head(twin), _xyzw(_bare_pose(twin).orientation))
         ),
+        "nav_msgs/msg/Odometry": _read_odometry,
         "sensor_msgs/msg/Imu": _read_imu,
     },
     Odometry: dict.fromkeys(_POSES, _pose_as_odometry),

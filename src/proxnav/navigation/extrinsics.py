@@ -7,7 +7,7 @@ import numpy as np
 from proxnav.errors import InputError
 from proxnav.geometry.pinhole import CAMERA_FROM_OPTICAL
 from proxnav.geometry.pose import Pose
-from proxnav.messages import Transforms
+from proxnav.messages import Transform, Transforms
 
 BODY = "base_link"
 BORESIGHTS = {
@@ -31,12 +31,38 @@ def is_outside(frame: str) -> bool:
     return unprefixed(frame) in _OUTSIDE
 
 
-class Extrinsics:
+class TransformTree:
+    """Frames and the last link to each one's parent."""
+
+    def __init__(self) -> None:
+        self._parents: dict[str, tuple[str, Pose]] = {}
+
+    def add(self, link: Transform) -> None:
+        sound = np.isfinite([*link.translation, *link.rotation_xyzw]).all()
+        if sound and link.rotation_xyzw.any():
+            self._parents[link.child_frame.lstrip("/")] = link.frame.lstrip("/"), link.pose
+
+    def parent(self, frame: str) -> str | None:
+        return self._parents[frame][0] if frame in self._parents else None
+
+    def tied_to(self, frame: str) -> dict[str, Pose]:
+        """Its pose in itself and in each frame that transforms lead to, the nearest first."""
+        tied, queue = {frame: Pose()}, [frame]
+        for name in queue:
+            for child, (parent, pose) in self._parents.items():
+                other = parent if child == name else child if parent == name else name
+                if other not in tied:
+                    tied[other] = (pose if child == name else pose.inverse()) @ tied[name]
+                    queue.append(other)
+        return tied
+
+
+class Extrinsics(TransformTree):
     """Frames in `base_link`: by transforms where they lead there, else by way of the scenario's."""
 
     def __init__(self, declared: Mapping[str, Pose]) -> None:
+        super().__init__()
         self._declared = dict(declared)
-        self._parents: dict[str, tuple[str, Pose]] = {}
 
     def __getitem__(self, sensor: str) -> Pose:
         """The pose of a sensor's own frame, with `rotation` and `translation`."""
@@ -48,10 +74,8 @@ class Extrinsics:
 
     def learn(self, messages: Iterable[Transforms]) -> None:
         for link in (link for message in messages for link in message.transforms):
-            sound = np.isfinite([*link.translation, *link.rotation_xyzw]).all()
-            inside = not (is_outside(link.frame) or is_outside(link.child_frame))
-            if sound and inside and link.rotation_xyzw.any():
-                self._parents[link.child_frame.lstrip("/")] = link.frame.lstrip("/"), link.pose
+            if not (is_outside(link.frame) or is_outside(link.child_frame)):
+                self.add(link)
 
     def body_from(self, frame: str, sensor: str) -> Pose:
         """The pose of the frame that a message of `sensor` names."""
@@ -75,17 +99,6 @@ class Extrinsics:
             if declared := self._declared.get(unprefixed(name)):
                 return declared if name == frame else declared @ tied[name]
         return None
-
-    def tied_to(self, frame: str) -> dict[str, Pose]:
-        """Its pose in itself and in each frame that transforms lead to, the nearest first."""
-        tied, queue = {frame: Pose()}, [frame]
-        for name in queue:
-            for child, (parent, pose) in self._parents.items():
-                other = parent if child == name else child if parent == name else name
-                if other not in tied:
-                    tied[other] = (pose if child == name else pose.inverse()) @ tied[name]
-                    queue.append(other)
-        return tied
 
 
 def _cameras(sensor: str) -> tuple[str, ...]:

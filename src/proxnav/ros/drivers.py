@@ -69,4 +69,5 @@ class LiveDrivers:
 
     def _say(self, problem: Problem) -> None:
         self._link.rejected[f"{problem.topic.name}: {problem.kind}"] += 1
-        self._link.log.warning(f"{self._link.full_name(problem.topic)}: {problem.text}")
+        text = problem.text.replace("--set ", "set ")
+        self._link.log.warning(f"{self._link.full_name(problem.topic)}: {text}")

@@ -13,6 +13,7 @@ from proxnav.formats.bag_reading import Bag
 from proxnav.formats.conversion import ConversionError, decode, readable_types, ros_type
 from proxnav.messages import Imu, Message, Transforms, topics
 from proxnav.messages.frames import TF, fixed_frames, news
+from proxnav.runtime.drivers.problems import Problem
 from proxnav.scenarios.base import Scenario
 
 _STEERING = ("cmd/", "plan/")
@@ -51,6 +52,7 @@ class BagFeed:
             beside = f"{depths.rpartition('/')[0]}/camera_info".lstrip("/")
             names.setdefault(topics.LIDAR_INFO.name, names.get(beside, ""))
             optional.append(topics.LIDAR_INFO)
+        self._optional = optional
         self.names = {
             topic: names[topic.name]
             for topic in (*self.needed, *optional, *scored, TF)
@@ -69,7 +71,18 @@ class BagFeed:
             raise InputError(self._lacking(path, missing))
 
     def name(self, topic: AnyTopic) -> str:
-        return self.names.get(topic) or self.names.get(topics.IMU, topic.name)
+        stands_in = topic == topics.STAR_TRACKER and self.imu_stands_in
+        return self.names.get(topics.IMU if stands_in else topic, f"/{topic.name}")
+
+    def unused(self) -> Iterator[Problem]:
+        """What the scenario could use, and the bag may hold under another name."""
+        for topic in (topics.IMU, topics.LIDAR_INFO):
+            alike = [name for name in self._alike(topic) if "truth/" not in name]
+            if topic in self._optional and topic not in self.names and alike:
+                text = (
+                    f"it is not in the bag. To use {alike[0]}, --remap {alike[0]}:=/{topic.name}."
+                )
+                yield Problem(topic, "another name", text)
 
     def arrivals(
         self, wanted: Collection[AnyTopic], rejected: Counter[str] | None = None
@@ -91,13 +104,19 @@ class BagFeed:
         first = (one.message for one in islice(self.arrivals([topics.IMU]), 100))
         return any(isinstance(imu, Imu) and imu.orientation_xyzw.any() for imu in first)
 
+    def _alike(self, topic: AnyTopic) -> list[str]:
+        """The bag's topics of its type that are not read."""
+        kinds, taken = readable_types(topic), self.names.values()
+        return [
+            name for name, kind in self.bag.kinds.items() if kind in kinds and name not in taken
+        ]
+
     def _lacking(self, path: Path, missing: list[AnyTopic]) -> str:
         wanted = "".join(
             f"\n  /{topic.name} ({ros_type(topic)}){': missing' if topic in missing else ''}"
             for topic in self.needed
         )
-        free = {n: kind for n, kind in self.bag.kinds.items() if n not in self.names.values()}
-        alike = {t: [n for n, kind in free.items() if kind in readable_types(t)] for t in missing}
+        alike = {topic: self._alike(topic) for topic in missing}
         remaps = [f"--remap {names[0]}:=/{t.name}" for t, names in alike.items() if len(names) == 1]
         return (
             f"{path} lacks topics that the scenario needs.\nFound:{_listed(self.bag)}\n"

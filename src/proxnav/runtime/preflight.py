@@ -1,23 +1,28 @@
 """The checks on a bag that `proxnav check` prints, and that replay runs first."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, permutations
 from statistics import median_low
 
 from proxnav.component import AnyTopic
-from proxnav.messages import Message, Transform, Transforms, topics
+from proxnav.messages import NANOSECONDS, Attitude, Message, Transform, Transforms, topics
 from proxnav.messages.frames import TF
+from proxnav.navigation.input_checks import is_sound
 from proxnav.runtime.bag_feed import Arrival, BagFeed
 from proxnav.runtime.drivers.adapter import Adapter
-from proxnav.runtime.drivers.clock_checks import common_lead
+from proxnav.runtime.drivers.attitude_checks import has_turned
+from proxnav.runtime.drivers.clock_checks import common_lead, duration, own_clock_s
 from proxnav.runtime.drivers.problems import Problem, Say
-from proxnav.runtime.drivers.sample import ENOUGH, Sample
+from proxnav.runtime.drivers.sample import CLOUDS, ENOUGH, Sample
 from proxnav.runtime.sequencing import Mail
 from proxnav.scenarios.base import Scenario
 
 _MOST_BYTES, _MOST_MESSAGES = 128 << 20, 8000
-_LARGE_BYTES, _LARGE_KEPT = 10_000, 4
+_LARGE_BYTES = 10_000
+_MOST_STEPS = 100
+"""Of waiting for the body to turn."""
+_APART = 100
 _AHEAD: tuple[AnyTopic, ...] = (TF, topics.LIDAR_INFO)
 """Their first messages hold from the start, as every static transform does."""
 
@@ -33,6 +38,7 @@ class Preflight:
         self._unstamped = self._zero_stamps()
         adapter, sample = self.adapter(Counter(), self._note), Sample(scenario)
         sample.keep(self.fixed)
+        self.truth_problems = sample.truth_problems
         self._driving: list[tuple[int, int]] = []
         """The stamps of what drives the flight code, each with its time of receipt."""
         for topic, message, received, size in self._first:
@@ -41,7 +47,7 @@ class Preflight:
                 self._driving += [(arrived.stamp, received)] * (own in feed.needed)
                 if size >= 0:
                     sample.keep(adapter.prepared(arrived.stamp, [(own, arrived)]))
-        for problem in (*sample.problems(), *self._unreadable()):
+        for problem in (*sample.problems(), *self._unreadable(), *self._apart(), *feed.unused()):
             adapter.say(problem)
 
     @property
@@ -57,9 +63,9 @@ class Preflight:
         """One that knows from the start what has been found here."""
         adapter = Adapter(self._scenario, counts, say)
         adapter.has_stars, adapter.unstamped = not self._feed.imu_stands_in, self._unstamped
-        ahead = [(one.topic, one.message) for one in self._first if one.topic in _AHEAD]
-        for topic, message in (*self.fixed, *ahead[::-1]):  # The first has the last word.
-            adapter.arrived(topic, message, 0)
+        ahead = [one[:3] for one in self._first if one.topic in _AHEAD]
+        for one in (*((*fixed, 0) for fixed in self.fixed), *ahead[::-1]):
+            adapter.arrived(*one)  # The first has the last word.
         return adapter
 
     def _note(self, problem: Problem) -> None:
@@ -72,27 +78,48 @@ class Preflight:
         feed, counts, read = self._feed, Counter[AnyTopic](), 0
         wanted = [topic for topic in feed.names if not topic.latched]
         driving = [topic for topic in wanted if topic in feed.needed]
-        began = feed.bag.span[1]
+        began, star = feed.bag.span[1], None
+        awaits_turn = {topics.STAR_TRACKER, topics.IMU} <= feed.names.keys()
         for one in islice(feed.arrivals(wanted, self._rejected), _MOST_MESSAGES):
             counts[one.topic], read = counts[one.topic] + 1, read + one.size
-            if one.size > _LARGE_BYTES and counts[one.topic] > _LARGE_KEPT and one.topic != TF:
+            if one.size > _LARGE_BYTES and counts[one.topic] > CLOUDS and one.topic != TF:
                 one = one._replace(message=Message(one.message.stamp, ""), size=-1)
             yield one
             began = min(began, one.received)
-            lasted = one.received - began >= ENOUGH * self._scenario.period()
+            if isinstance(one.message, Attitude) and is_sound(one.message):
+                star = star or one.message
+                awaits_turn &= not has_turned(star, one.message)
+            steps = _MOST_STEPS if star and awaits_turn else ENOUGH
+            lasted = one.received - began >= steps * self._scenario.period()
             if read > _MOST_BYTES or (lasted and all(counts[t] >= ENOUGH for t in driving)):
                 break
         for topic in (topic for topic in wanted if not counts[topic]):
             yield from islice(feed.arrivals([topic], self._rejected), 2)
 
     def _zero_stamps(self) -> dict[AnyTopic, int]:
-        stamped = [one for one in self._first if one.topic not in _AHEAD]
+        stamped = [one for one in self._first if one.topic != topics.LIDAR_INFO]
         leads = {
             one.topic: one.message.stamp - one.received for one in stamped if one.message.stamp
         }
         counts = Counter(one.topic for one in stamped if one.topic not in leads and one.received)
-        lead = common_lead(leads, self._scenario)
+        lead = common_lead({t: own for t, own in leads.items() if t != TF}, self._scenario)
         return {topic: lead for topic, count in counts.items() if count > 1}
+
+    def _apart(self) -> Iterator[Problem]:
+        """A sensor that begins long after another must have ended, by its count and its rate."""
+        feed, receipts = self._feed, defaultdict[AnyTopic, list[int]](list)
+        for one in self._first:
+            if topics.is_reading(one.topic) and one.topic != TF:
+                receipts[one.topic].append(one.received)
+        for (first, early), (second, late) in permutations(receipts.items(), 2):
+            lasts = (early[-1] - early[0]) * feed.bag.count([feed.names[first]]) / len(early)
+            gap_s = (late[0] - early[0]) / NANOSECONDS
+            if lasts and gap_s > max(own_clock_s(self._scenario), _APART * lasts / NANOSECONDS):
+                text = (
+                    f"it begins {duration(gap_s)} after {feed.names[first]}, which has long ended "
+                    "by then. Record or import both on one clock."
+                )
+                yield Problem(second, "no overlap", text, True)
 
     def _unreadable(self) -> Iterator[Problem]:
         heard = {one.topic for one in self._first}

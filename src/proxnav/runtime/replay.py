@@ -3,15 +3,17 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from proxnav.errors import InputError, InputWarning, RunError
 from proxnav.formats.bag_reading import open_bag
-from proxnav.messages import topics
+from proxnav.messages import Odometry, nanoseconds, topics
 from proxnav.runtime.bag_feed import BagFeed, replayed_nodes
 from proxnav.runtime.drivers.adapter import Adapter
-from proxnav.runtime.drivers.clock_checks import longest_delay_s
+from proxnav.runtime.drivers.clock_checks import ClockSteps, longest_delay_s
+from proxnav.runtime.drivers.conventions import converted
 from proxnav.runtime.drivers.problems import Problem
 from proxnav.runtime.in_process import Stack
 from proxnav.runtime.preflight import Preflight
@@ -20,6 +22,7 @@ from proxnav.runtime.running import Progress
 from proxnav.runtime.sequencing import Mail, Sequencer, jump_of
 from proxnav.runtime.truth_files import overlap_problem, read_truth
 from proxnav.scenarios.base import Scenario
+from proxnav.scenarios.drivers import PLAIN
 from proxnav.scenarios.loading import load_scenario
 
 
@@ -48,7 +51,7 @@ def replay(
         if any(problem.fatal for problem in preflight.problems):
             lines = "".join(f"\n  {preflight.line(problem)}" for problem in preflight.problems)
             raise InputError(f"{path} cannot be replayed as it is:{lines}")
-        true_path = read_truth(truth, scenario, preflight.span) if truth else []
+        true_path = _truth(truth, scenario, preflight.span) if truth else []
         recording, rejected = Recording(scenario, "replay", out, overwrite), Counter[str]()
         told: set[tuple[object, str]] = set()
 
@@ -58,7 +61,7 @@ def replay(
                 recording.problems.append(line := preflight.line(problem))
                 warnings.warn(line, InputWarning, stacklevel=2)
 
-        for problem in preflight.problems:
+        for problem in (*preflight.problems, *preflight.truth_problems(true_path)):
             say(problem)
         if apart := overlap_problem(true_path, *preflight.span):
             recording.problems.append(apart)
@@ -83,6 +86,15 @@ def replay(
     return recording.result
 
 
+def _truth(
+    files: str | Path | Sequence[str | Path], scenario: Scenario, span: tuple[int, int]
+) -> list[Odometry]:
+    driver = scenario.drivers.get("truth", PLAIN)
+    offset = nanoseconds(driver.clock_offset_s)
+    poses = (cast(Odometry, converted(one, driver)) for one in read_truth(files, scenario, span))
+    return [replace(pose, stamp=pose.stamp - offset) for pose in poses]
+
+
 def _steps(
     feed: BagFeed,
     adapter: Adapter,
@@ -91,10 +103,12 @@ def _steps(
     progress: Progress | None,
 ) -> Iterator[tuple[int, Mail]]:
     sequencer = Sequencer(feed.needed, longest_delay_s(scenario), jump_of(scenario), eager=False)
-    total = feed.bag.count(feed.names.values())
+    total, clocks = feed.bag.count(feed.names.values()), ClockSteps()
     for done, (topic, message, received, size) in enumerate(feed.arrivals(feed.names, rejected), 1):
         for own, arrived in adapter.arrived(topic, message, received):
             sequencer.add(own, arrived, received * 1e-9, size)
+            for problem in () if own.latched else clocks.problems(own, arrived.stamp, received):
+                adapter.say(problem)
         yield from sequencer.steps(received * 1e-9)
         if progress:
             progress(done / total)

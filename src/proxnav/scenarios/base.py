@@ -185,9 +185,11 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _drivers_are_of_sensors(self) -> Self:
-        known = [*SENSORS, "truth", "cmd", *self.components]
+        known = [*SENSORS, "truth", "cmd", "tf", *self.components]
         for name in self.drivers.keys() - known:
             raise ValueError(f"drivers.{name}: no such sensor. {suggestion(name, known)}")
+        for name, driver in self.drivers.items():
+            driver.check_suits(name)
         return self
 
     @model_validator(mode="after")

@@ -157,7 +157,7 @@ def _explain(error: ErrorDetails, schema: type[BaseModel], document: Document) -
     elif isinstance(given, str) and re.fullmatch(r"[-+]?\d+,\d+", given):
         problem = f"'{given}' has a comma. Write decimals with a point, and no separators."
     elif error["type"] == "value_error":
-        problem += "."
+        problem += "." * (not problem.endswith((".", "?")))
     else:
         problem += f", not {given!r}."
     return ": ".join(filter(None, [document.origin_of(key), key, problem]))

@@ -1,5 +1,6 @@
 """A short flight's recording, which a test may change as a real driver would have."""
 
+import re
 import warnings
 from dataclasses import replace
 from typing import NamedTuple
@@ -22,7 +23,8 @@ SURVEY = {
     "sensors.lidar": {"pixels": [64, 64], "fov_deg": 30},
     "sensors.imu.gyro_sigma_deg_s": 0.0002,
 }
-SENSED = (topics.IMU, topics.STAR_TRACKER, topics.LIDAR, topics.TRUTH)
+CAMERA = (topics.IMAGE, topics.CAMERA_INFO, topics.SUN)
+SENSED = (*CAMERA, topics.IMU, topics.STAR_TRACKER, topics.LIDAR, topics.POSE, topics.TRUTH)
 
 
 class Row(NamedTuple):
@@ -86,9 +88,9 @@ class Recorded:
         )
 
     def assert_mends(self, rows, message):
-        """The last setting that a message offers gives the plain result, with no remark."""
-        key, value = message.rpartition("--set ")[2].split()[0].rstrip(".;").split("=")
-        self.assert_as_plain(rows, overrides=parse_assignments([f"{key}={value}"]), within=0.01)
+        """The last settings that a message offers give the plain result, with no remark."""
+        offered = re.findall(r"(?:--set \S+ )*--set \S+", message)[-1].rstrip(".;").split()[1::2]
+        self.assert_as_plain(rows, overrides=parse_assignments(offered), within=0.01)
 
 
 @pytest.fixture(scope="session")
@@ -102,3 +104,18 @@ def record(tmp_path_factory):
 @pytest.fixture(scope="session")
 def survey(record):
     return record("asteroid_survey", SURVEY)
+
+
+@pytest.fixture(scope="session")
+def satellite(record):
+    return record("tumbling_lidar", {"duration_s": 8})
+
+
+@pytest.fixture(scope="session")
+def bench(record):
+    return record("laboratory", {"duration_s": 1})
+
+
+@pytest.fixture(scope="session")
+def flyby(record):
+    return record("silhouette_orbit", {"duration_s": 5400})

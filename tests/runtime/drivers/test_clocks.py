@@ -57,3 +57,54 @@ def test_truth_that_misses_the_bag_is_named_and_not_scored(survey):
     result, remarks = survey.replay(survey.rows, truth=path)
     assert "do not overlap" in remarks and "add 1893456000 s" in remarks
     assert result.metrics["errors"] == {}
+
+
+def test_a_sensor_on_utc_among_others_on_tai_is_named(survey):
+    rows = shifted(survey, topics.LIDAR, -37)
+    remarks = survey.replay(rows[:12])[1]
+    assert "The others may be on TAI" in remarks
+    survey.assert_mends(rows, remarks)
+
+
+def test_every_sensor_on_tai_is_named(survey):
+    rows = [row._replace(received=row.received - 37 * SECOND) for row in survey.rows]
+    assert survey.replay(rows[:12])[1].count("It may be on TAI") == 4
+
+
+def test_a_fast_simulation_in_wall_time_is_no_fault_though_a_sensor_starts_late(survey):
+    first = survey.rows[0].received
+    rows = [
+        row._replace(received=10**18 + (row.received - first) // 600)
+        for row in survey.rows
+        if row.topic != topics.STAR_TRACKER or row.received > first + 1500 * SECOND
+    ]
+    assert not survey.replay(rows)[1]
+
+
+@pytest.mark.parametrize(
+    ("times", "said"), [(0, "are all the same"), (1000, "advance 1,000 times")]
+)
+def test_stamps_that_no_offset_mends_are_offered_none(survey, times, said):
+    first = survey.rows[0].received
+    rows = survey.changed(
+        topics.LIDAR, lambda m: replace(m, stamp=first + times * (m.stamp - first))
+    )
+    refusal = survey.refusal(rows)
+    assert f"/lidar/points: its stamps {said}" in refusal and "offset" not in refusal
+
+
+def test_a_clock_that_steps_ahead_in_flight_is_named(survey):
+    later = survey.rows[0].received + 2400 * SECOND
+    rows = survey.changed(
+        topics.LIDAR, lambda m: replace(m, stamp=m.stamp + 37 * SECOND * (m.stamp > later))
+    )
+    assert "step ahead by 37 s, as to TAI" in survey.replay(rows)[1]
+
+
+def test_a_sensor_that_begins_long_after_the_others_have_ended_is_named(bench):
+    later = 10**6 * SECOND
+    rows = [
+        row._replace(received=row.received + later) if row.topic == topics.IMU else row
+        for row in shifted(bench, topics.IMU, 10**6)
+    ]
+    assert "/imu/data: it begins 12 days after /lidar/points" in bench.replay(rows)[1]

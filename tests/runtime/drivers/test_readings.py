@@ -3,15 +3,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import proxnav
 from proxnav.formats.conversion import TYPES, encode, ros_type
 from proxnav.geometry import so3
 from proxnav.geometry.depth_render import pixel_rays
 from proxnav.geometry.pinhole import CAMERA_FROM_OPTICAL
 from proxnav.geometry.pose import Pose
 from proxnav.geometry.voxels import voxel_means
-from proxnav.messages import CameraInfo, Transform, Transforms, topics
+from proxnav.messages import CameraInfo, Cloud, Transform, Transforms, topics
 from proxnav.messages.topics import Topic
+from proxnav.runtime.drivers.misses import Misses
 
+MILLIMETRES = np.outer(*[np.repeat([1e3, 1], 3)] * 2)
 ABSENT = np.full(3, np.nan)
 
 
@@ -37,15 +40,25 @@ def test_clouds_in_another_unit_are_refused_with_their_mend(survey, times, unit)
     survey.assert_mends(rows, refusal)
 
 
-def test_a_shell_of_misses_is_dropped(survey):
+@pytest.mark.parametrize(
+    ("kind", "decimals", "within"), [("range", 9, 1e-3), ("range", 2, 0.02), ("depth", 9, 1e-3)]
+)
+def test_a_shell_of_misses_is_dropped(survey, kind, decimals, within):
     pinhole = survey.scenario.sensors.lidar.pinhole
 
     def filled(points):
         rays = pixel_rays(*pinhole)[np.isnan(as_image(points, pinhole)).ravel()]
-        shell = 2000 * rays / np.linalg.norm(rays, axis=1, keepdims=True)
-        return np.vstack([points, shell]).astype(np.float32)
+        sizes = np.linalg.norm(rays, axis=1, keepdims=True) if kind == "range" else 1
+        return np.vstack([points, (2000 * rays / sizes).round(decimals)]).astype(np.float32)
 
-    survey.assert_as_plain(with_points(survey, filled), "greatest range, 2000 m")
+    survey.assert_as_plain(with_points(survey, filled), f"greatest {kind}, 2000 m", within)
+
+
+@pytest.mark.parametrize("fov_deg", [1, 4, 60])
+def test_a_flat_wall_is_no_shell(fov_deg):
+    rays, said = pixel_rays(64, 64, np.radians(fov_deg) / 64), []
+    wall = Cloud(0, "lidar", (10 * rays).round(3))
+    assert Misses(said.append).dropped(wall) is wall and not said
 
 
 @pytest.mark.parametrize(
@@ -133,11 +146,6 @@ def test_depth_images_serve_as_clouds(survey, calibrated):
     survey.assert_as_plain(rows, "" if calibrated else "no camera_info", **options)
 
 
-@pytest.fixture(scope="module")
-def satellite(record):
-    return record("tumbling_lidar", {"duration_s": 8})
-
-
 def floored(points):
     rays = pixel_rays(128, 128, 2 * np.tan(np.radians(15)) / 128)[-13 * 128 :]
     return np.vstack([points, rays * 0.35 * np.median(points[:, 0]) / -rays[:, 2:]])
@@ -162,3 +170,84 @@ def test_a_satellite_in_millimetres_is_never_found_and_both_are_said(satellite):
     result, remarks = satellite.replay(with_points(satellite, lambda points: 1000 * points))
     assert "too large for the model" in remarks and "scale=0.001" in remarks
     assert "the target was never found" in result.metrics["counts"]["estimator"]
+
+
+@pytest.mark.parametrize("family", ["satellite", "flyby"])
+@pytest.mark.parametrize("change", [lambda q: np.roll(q, 1), lambda q: q * [1, 1, 1, -1]])
+def test_another_convention_is_named_with_no_gyro_to_show_it(request, family, change):
+    recorded = request.getfixturevalue(family)
+    rows = recorded.changed(topics.STAR_TRACKER, lambda m: replace(m, xyzw=change(m.xyzw)))
+    assert not recorded.remarks
+    recorded.assert_mends(rows, recorded.replay(rows)[1])
+
+
+def test_conjugation_is_found_though_the_flight_starts_at_rest(record):
+    slew = record("attitude_manoeuvres", {"duration_s": 400})
+    rows = slew.changed(topics.STAR_TRACKER, lambda m: replace(m, xyzw=m.xyzw * [1, 1, 1, -1]))
+    assert not slew.remarks and "conjugated=true" in slew.replay(rows)[1]
+
+
+@pytest.mark.parametrize(
+    ("topic", "change"),
+    [
+        (topics.IMU, lambda m: replace(m, rate=np.degrees(m.rate))),
+        (topics.IMU, lambda m: replace(m, specific_force=m.specific_force / 9.80665)),
+        (topics.LIDAR, lambda m: replace(m, points=1000 * m.points.astype(float))),
+    ],
+    ids=["degrees", "g", "millimetres"],
+)
+def test_units_are_checked_on_a_bench(bench, topic, change):
+    remarks = bench.replay(rows := bench.changed(topic, change))[1]
+    assert not bench.remarks and remarks.startswith(f"/{topic.name}: ")
+    bench.assert_mends(rows, remarks)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda m: replace(m, attitude_xyzw=np.roll(m.attitude_xyzw, 1)),
+        lambda m: replace(m, position=1e3 * m.position, covariance=m.covariance * MILLIMETRES),
+    ],
+    ids=["scalar first", "millimetres"],
+)
+def test_a_pose_sensor_s_conventions_are_named_and_mended(record, change):
+    tracked = record("tumbling_pose", {"duration_s": 5})
+    rows = tracked.changed(topics.POSE, change)
+    assert not tracked.remarks
+    tracked.assert_mends(rows, tracked.replay(rows)[1])
+
+
+@pytest.mark.parametrize("in_file", [False, True])
+@pytest.mark.parametrize(
+    ("change", "key", "value"),
+    [
+        (lambda m: replace(m, position=m.position / 1e3), "scale", 1000),
+        (lambda m: replace(m, attitude_xyzw=np.roll(m.attitude_xyzw, 1)), "scalar_first", True),
+    ],
+)
+def test_truth_s_conventions_are_named_and_mended(survey, in_file, change, key, value):
+    rows, options = survey.changed(topics.TRUTH, change), {}
+    if in_file:
+        poses = (row.message for row in rows if row.topic == topics.TRUTH)
+        table = [[pose.stamp / 1e9, *pose.position, *pose.attitude_xyzw] for pose in poses]
+        np.savetxt(options.setdefault("truth", survey.folder / "truth.tum"), table, "%.12f")
+    remarks = survey.replay(rows[:16], **options)[1]
+    assert f"--set drivers.truth.{key}={str(value).lower()}" in remarks
+    survey.assert_as_plain(rows, overrides={f"drivers.truth.{key}": value}, **options)
+
+
+def test_a_driver_s_setting_that_would_do_nothing_is_refused():
+    with pytest.raises(proxnav.InputError, match=r"drivers\.lidar\.conjugated: it serves only"):
+        proxnav.load_scenario("asteroid_survey", {"drivers.lidar.conjugated": True})
+
+
+def test_a_camera_that_is_not_calibrated_is_named(flyby):
+    rows = flyby.changed(topics.CAMERA_INFO, lambda m: replace(m, matrix=np.zeros((3, 3))))
+    assert "/camera/camera_info: it gives no rays" in flyby.replay(rows)[1]
+
+
+def test_an_imu_under_another_name_is_pointed_out(bench):
+    other = replace(topics.IMU, name="imu")
+    rows = [row._replace(topic=other) if row.topic == topics.IMU else row for row in bench.rows]
+    assert "--remap /imu:=/imu/data" in bench.replay(rows)[1]
+    bench.assert_as_plain(rows, remap={"/imu": "/imu/data"})

@@ -9,28 +9,31 @@ import numpy as np
 from proxnav.component import AnyTopic
 from proxnav.formats.conversion import DepthImage
 from proxnav.geometry import so3
+from proxnav.geometry.pinhole import CAMERA_FROM_OPTICAL
 from proxnav.geometry.pose import Pose
-from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.messages import (
     Attitude,
     CameraInfo,
     Cloud,
     Imu,
     Message,
+    Odometry,
     Transform,
     Transforms,
     nanoseconds,
     topics,
 )
 from proxnav.messages.frames import TF
-from proxnav.navigation.extrinsics import BODY, Extrinsics, is_outside
+from proxnav.navigation.extrinsics import BODY, Extrinsics, is_outside, unprefixed
 from proxnav.navigation.input_checks import is_sound, is_weighed
 from proxnav.runtime.drivers.clouds import Clouds
-from proxnav.runtime.drivers.moving_links import MovingLinks
+from proxnav.runtime.drivers.conventions import converted
+from proxnav.runtime.drivers.fixed_links import FixedLinks
+from proxnav.runtime.drivers.moving_links import MovingLinks, within_spacecraft
 from proxnav.runtime.drivers.problems import Problem, Say, setting
 from proxnav.runtime.sequencing import Mail
 from proxnav.scenarios.base import Scenario
-from proxnav.scenarios.drivers import Driver
+from proxnav.scenarios.drivers import PLAIN
 
 _FRAMED: dict[AnyTopic, str] = {
     **{topic: topic.node for topic in (topics.LIDAR, topics.IMU, topics.POSE, topics.SUN)},
@@ -38,7 +41,6 @@ _FRAMED: dict[AnyTopic, str] = {
     **dict.fromkeys((topics.IMAGE, topics.LIMB), "camera_optical"),
 }
 """The topics whose frame is a sensor's, with our own name for it."""
-_PLAIN = Driver()
 
 
 class Adapter:
@@ -56,13 +58,15 @@ class Adapter:
         self.unstamped: dict[AnyTopic, int] = {}
         """Topics whose stamps are zero, and what is added to their time of receipt."""
         self._told: set[tuple[AnyTopic, str]] = set()
-        if scenario.parts["world"] == "laboratory":  # There, neither is a fault.
-            self._told = {(topics.IMU, "gravity"), (topics.LIDAR, "another boresight")}
+        if scenario.parts["world"] == "laboratory":  # There, none is a fault.
+            self._told = {
+                (topics.IMU, "gravity"),
+                (topics.LIDAR, "another boresight"),
+                (topics.TRUTH, "another frame"),
+            }
         self._zeros: set[AnyTopic] = set()
         self._tree, self._moving = Extrinsics(scenario.extrinsics()), MovingLinks()
-        lidar = getattr(scenario, "datasheets", {}).get("lidar")
-        pinhole = lidar.pinhole if isinstance(lidar, LidarSettings) else None
-        self._clouds = Clouds(self._tree, pinhole, self.say)
+        self._fixed, self._clouds = FixedLinks(self.say), Clouds(self._tree, scenario, self.say)
         named = ((own.frame, name) for name, own in self._drivers.items() if own.frame)
         self._untold = [Transform.of(0, frame, name, Pose()) for frame, name in named]
 
@@ -78,23 +82,24 @@ class Adapter:
         """
         if isinstance(message, Transforms):
             if topic == TF:
-                self._moving.learn(message)
+                self._moving.learn(self._stamped_links(within_spacecraft(message), received))
                 return []
+            self._fixed.learn(message)
             self._tree.learn([message])
         elif topic == topics.LIDAR_INFO and isinstance(message, CameraInfo):
             self._clouds.camera = message
             return []
         if topic.latched or topic in self.simulated:
             return [(topic, message)]
-        driver = self._drivers.get(topic.node, _PLAIN)
-        message = _scaled(message, driver.scale)
+        message = converted(message, self._drivers.get(topic.node, PLAIN))
         if received is not None:
-            message = self._stamped(topic, message, received, driver)
+            message = self._stamped(topic, message, received)
         oriented = isinstance(message, Imu) and message.orientation_xyzw.any()
         if oriented and topic == topics.IMU and not self.has_stars:
             text = "there is no star tracker, so the attitude is taken from Imu.orientation."
             self.say(Problem(topic, "attitude from the IMU", text))
-            return [(topic, message), (topics.STAR_TRACKER, message)]
+            stars = converted(message, self._drivers.get("star_tracker", PLAIN))
+            return [(topic, message), (topics.STAR_TRACKER, stars)]
         return [(topic, message)]
 
     def prepared(self, stamp: int, mail: Mail) -> Mail:
@@ -110,7 +115,15 @@ class Adapter:
                 out.append((topic, ready))
         return out
 
-    def _stamped(self, topic: AnyTopic, message: Message, received: int, driver: Driver) -> Message:
+    def _stamped_links(self, message: Transforms, received: int | None) -> Transforms:
+        if received is None or not message.transforms:
+            return message
+        stamp = max(link.stamp for link in message.transforms)
+        shift = self._stamped(TF, replace(message, stamp=stamp), received).stamp - stamp
+        links = (replace(link, stamp=link.stamp + shift) for link in message.transforms)
+        return replace(message, transforms=tuple(links)) if shift else message
+
+    def _stamped(self, topic: AnyTopic, message: Message, received: int) -> Message:
         """A simulation's first stamp is zero too, so it takes two in a row to show a fault."""
         if message.stamp:
             self._zeros.discard(topic)
@@ -120,7 +133,7 @@ class Adapter:
             message = replace(message, stamp=received + self.unstamped.get(topic, 0))
         else:
             self._zeros.add(topic)
-        offset = nanoseconds(driver.clock_offset_s)
+        offset = nanoseconds(self._drivers.get(topic.node, PLAIN).clock_offset_s)
         return replace(message, stamp=message.stamp - offset) if offset else message
 
     def _prepared(self, topic: AnyTopic, message: Message) -> Message | None:
@@ -135,8 +148,20 @@ class Adapter:
                 return cloud and self._clouds.prepared(cloud)
             case Cloud() if topic == topics.LIDAR:
                 return self._clouds.prepared(message)
-            case Imu() | Attitude() if topic == topics.STAR_TRACKER:
+            case Imu() if topic == topics.STAR_TRACKER:
                 return self._attitude(message)
+            case Attitude() | Odometry() if topic == topics.STAR_TRACKER:
+                return self._fixed.attitude(message)
+            case Odometry() if topic == topics.TRUTH:
+                if not self._fixed.is_placed(message.frame):
+                    text = (
+                        f"its frame '{message.frame}' is tied to nothing, and is scored as if it "
+                        "were world. If it is not, record a transform between them on /tf_static."
+                    )
+                    self.say(Problem(topic, "another frame", text))
+                return self._fixed.truth(message)
+            case _ if sensor == "camera_optical":
+                return self._in_optical_frame(topic, message)
             case Imu() if topic == topics.IMU and is_weighed(message.specific_force):
                 text = (
                     f"the accelerometer reads {np.linalg.norm(message.specific_force):.2g} m/s², "
@@ -155,39 +180,34 @@ class Adapter:
                 f"its messages are in '{frame}', which is no sensor's frame. Record the raw ones."
             )
         else:
+            mend = setting(topic, "frame", frame)
+            if topic == topics.LIDAR and isinstance(message, Cloud | DepthImage):
+                mend = self._clouds.placing(message)
             text = (
                 f"its frame '{frame}' is tied to nothing. Record a transform from {BODY} on "
-                f"/tf_static; or, if sensors.{topic.node}.mounting places that very frame, "
-                f"{setting(topic, 'frame', frame)}."
+                f"/tf_static; or, if sensors.{topic.node}.mounting places the sensor, {mend}."
             )
+            if len(self._tree.tied_to(frame)) > 1:
+                text += " One such setting places every frame that tf ties to this one."
         self.say(Problem(topic, f"frame {frame}", text, True))
         return False
 
-    def _attitude(self, message: Attitude | Imu) -> Attitude:
-        driver = self._drivers.get("star_tracker", _PLAIN)
-        if isinstance(message, Attitude):
-            return replace(message, xyzw=reordered(message.xyzw, driver))
-        own = Attitude(message.stamp, "world", reordered(message.orientation_xyzw, driver))
+    def _in_optical_frame(self, topic: AnyTopic, message: Message) -> Message:
+        """Some drivers name the camera's body, to which tf ties an optical frame."""
+        if "optical" in message.frame or unprefixed(message.frame) in ("camera", ""):
+            return message
+        for name, pose in self._tree.tied_to(message.frame).items():
+            if "optical" in name and np.allclose(
+                pose.rotation.T, CAMERA_FROM_OPTICAL.rotation, 0, 0.01
+            ):
+                text = f"its frame '{message.frame}' has x ahead, so '{name}' is taken for it."
+                self.say(Problem(topic, "no optical frame", text))
+                return replace(message, frame=name)
+        return message
+
+    def _attitude(self, message: Imu) -> Attitude:
+        own = Attitude(message.stamp, "world", message.orientation_xyzw)
         if not is_sound(own):
             return own
         body_from_imu = self._tree.find(message.frame, "imu") or Pose()
         return replace(own, xyzw=so3.to_xyzw(so3.from_xyzw(own.xyzw) @ body_from_imu.rotation.T))
-
-
-def reordered(quaternion: np.ndarray, driver: Driver) -> np.ndarray:
-    xyzw = np.roll(quaternion, -1) if driver.scalar_first else quaternion
-    return xyzw * [-1, -1, -1, 1] if driver.conjugated else xyzw
-
-
-def _scaled(message: Message, scale: float) -> Message:
-    if scale == 1:
-        return message
-    match message:
-        case Cloud():
-            return replace(message, points=message.points * scale)
-        case DepthImage():
-            return replace(message, depths=message.depths * scale)
-        case Imu():
-            covariance = message.rate_covariance * scale**2
-            return replace(message, rate=message.rate * scale, rate_covariance=covariance)
-    return message

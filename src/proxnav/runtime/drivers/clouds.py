@@ -6,29 +6,38 @@ import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.formats.conversion import DepthImage
-from proxnav.geometry.pinhole import CAMERA_FROM_OPTICAL, Pinhole
+from proxnav.geometry.pinhole import CAMERA_FROM_OPTICAL
 from proxnav.geometry.pose import Pose
+from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.messages import CameraInfo, Cloud, topics
 from proxnav.navigation import images
 from proxnav.navigation.extrinsics import BODY, BORESIGHTS, Extrinsics, unprefixed
 from proxnav.registration.pixel_grid import find_grid
 from proxnav.registration.sampling import spread
 from proxnav.registration.scan import FEWEST_POINTS
-from proxnav.runtime.drivers.problems import Problem, Say
+from proxnav.runtime.drivers.misses import Misses
+from proxnav.runtime.drivers.problems import Problem, Say, setting
+from proxnav.scenarios.base import Scenario
+from proxnav.scenarios.drivers import PLAIN
 
-_SHELL_SHARE, _FEWEST_MISSES, _SHELL_WIDTH = 0.01, 20, 2e-6
-"""So many returns at the greatest range, to this share of it, are no surface."""
 _ALL_ROUND = 0.6
 """If the mean of its unit rays is shorter, a scanner has no boresight."""
+_ALIKE = 0.98
+"""The cosine between two axes that are meant to be the same."""
+_OPTICAL = setting(topics.LIDAR, "optical", "true")
 
 
 class Clouds:
-    def __init__(self, tree: Extrinsics, pinhole: Pinhole | None, say: Say) -> None:
-        self._tree, self._pinhole, self._say = tree, pinhole, say
+    def __init__(self, tree: Extrinsics, scenario: Scenario, say: Say) -> None:
+        self._tree, self._say = tree, say
+        lidar = getattr(scenario, "datasheets", {}).get("lidar")
+        self._pinhole = lidar.pinhole if isinstance(lidar, LidarSettings) else None
+        self._boresight = scenario.extrinsics().get("lidar", Pose()).rotation[:, 0]
+        self._optical = scenario.drivers.get("lidar", PLAIN).optical
         self.camera: CameraInfo | None = None
         """Of the depth images."""
         self._unproject = images.Unprojection()
-        self._shell_m = np.inf
+        self._misses = Misses(say)
         self._own_frames: dict[str, str] = {}
 
     def of_depths(self, image: DepthImage) -> Cloud | None:
@@ -38,16 +47,26 @@ class Clouds:
         if (camera := self._camera_of(image)) is None:
             return None
         points = self._unproject(camera, image.depths)
-        if unprefixed(image.frame) in ("lidar", ""):
+        if unprefixed(image.frame) in ("lidar", "") and not self._optical:
             points = _moved(CAMERA_FROM_OPTICAL, points)
         return Cloud(image.stamp, image.frame, points)
 
     def prepared(self, cloud: Cloud) -> Cloud:
         """Its frame must be tied to the body."""
+        if self._optical:
+            cloud = replace(cloud, points=_moved(CAMERA_FROM_OPTICAL, cloud.points))
         own = self._own_frames.get(cloud.frame)
         if own is None and len(cloud.points) >= FEWEST_POINTS:
             own = self._own_frames[cloud.frame] = self._own_frame(cloud)
-        return self._without_misses(self._in(own or cloud.frame, cloud))
+        return self._misses.dropped(self._in(own or cloud.frame, cloud))
+
+    def placing(self, scan: Cloud | DepthImage) -> str:
+        """The settings that put a scan of an untied frame where the scenario's LIDAR is."""
+        axis = "z" if isinstance(scan, DepthImage) else _axis(scan.points)
+        ahead, tied = BORESIGHTS[axis].rotation[:, 0], self._tree.tied_to(scan.frame)
+        forward = next((n for n, pose in tied.items() if pose.rotation[0] @ ahead > _ALIKE), None)
+        mend = setting(topics.LIDAR, "frame", forward or scan.frame)
+        return f"{mend} {_OPTICAL}" if axis == "z" and not forward else mend
 
     def _camera_of(self, image: DepthImage) -> CameraInfo | None:
         camera, (rows, columns) = self.camera, image.depths.shape
@@ -76,11 +95,11 @@ class Clouds:
         gridded = (own for own in candidates if find_grid(self._in(own, cloud).points))
         own = next(gridded, facing[ordered[0]])
         name, _, axis = own.partition("@")
-        if axis and len(self._tree.tied_to(name)) == 1:
+        if axis and self._tree.body_from(name, "lidar").rotation[:, 0] @ self._boresight > _ALIKE:
             text = (
                 f"its returns lie along {axis} of the frame '{name}', where the scenario's LIDAR "
-                "looks along x. If these are optical axes, record their transform, or turn "
-                "sensors.lidar.mounting to match."
+                "looks along x. Record their true transform, or turn sensors.lidar.mounting to "
+                f"match{f'; or, if these are optical axes, {_OPTICAL}' * (axis == 'z')}."
             )
             self._say(Problem(topics.LIDAR, "another boresight", text))
         return own
@@ -95,31 +114,19 @@ class Clouds:
             pose = pose @ there.inverse() @ here
         return Cloud(cloud.stamp, frame, _moved(pose, cloud.points))
 
-    def _without_misses(self, cloud: Cloud) -> Cloud:
-        """Some drivers put a pixel that saw nothing at their greatest range."""
-        if not len(cloud.points):
-            return cloud
-        ranges = np.sqrt(np.einsum("ni,ni->n", cloud.points, cloud.points))
-        farthest = float(ranges.max())
-        misses = ranges > (1 - _SHELL_WIDTH) * farthest
-        if misses.sum() >= max(_FEWEST_MISSES, _SHELL_SHARE * len(ranges)):
-            self._shell_m = farthest
-            text = (
-                f"{misses.mean():.0%} of a scan lies at its greatest range, {farthest:.6g} m. "
-                "That shell is taken for misses, and dropped."
-            )
-            self._say(Problem(topics.LIDAR, "a shell of misses", text))
-        if abs(farthest / self._shell_m - 1) > _SHELL_WIDTH:
-            return cloud
-        return replace(cloud, points=cloud.points[~misses])
-
 
 def _facing(frame: str, points: Array) -> str:
-    """The frame, turned so that x is whichever of its axes the returns lie about."""
+    """The frame, turned so that x is the axis that the returns lie about."""
+    return frame if (axis := _axis(points)) == "x" else f"{frame}@{axis}"
+
+
+def _axis(points: Array) -> str:
+    if len(points) < FEWEST_POINTS:
+        return "x"
     some = spread(points, FEWEST_POINTS)
     mean = (some / np.linalg.norm(some, axis=1, keepdims=True).clip(min=1e-30)).mean(axis=0)
     axis = max(BORESIGHTS, key=lambda name: BORESIGHTS[name].rotation[:, 0] @ mean)
-    return frame if axis == "x" or mean @ mean < _ALL_ROUND**2 else f"{frame}@{axis}"
+    return "x" if mean @ mean < _ALL_ROUND**2 else axis
 
 
 def _moved(pose: Pose, points: Array) -> Array:
