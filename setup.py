@@ -18,6 +18,7 @@ FOR_AMENT = {
 
 setup(
     python_requires=">=3.11",
+    entry_points={"console_scripts": ["proxnav = proxnav.cli:main"]},
     packages=find_packages("src") + list(IN_PACKAGE),
     package_dir={"": "src", **IN_PACKAGE},
     package_data={

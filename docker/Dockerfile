@@ -6,7 +6,7 @@ FROM ros:jazzy-ros-base
 # hadolint ignore=DL3008
 RUN apt-get update \
     && apt-get install -y --no-install-recommends \
-        libegl1 libgl1 libgomp1 libusb-1.0-0 python3-venv ros-jazzy-rviz2 \
+        libegl1 libgfortran5 libgl1 libgomp1 libusb-1.0-0 python3-venv ros-jazzy-rviz2 \
     && rm -rf /var/lib/apt/lists/*
 
 WORKDIR /workspace

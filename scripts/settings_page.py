@@ -11,6 +11,7 @@ from proxnav.scenarios.drivers import Driver
 from proxnav.scenarios.parts import FLIGHT, PARTS, SENSORS, WORLDS, block_of, class_of
 from proxnav.scenarios.presets import families
 from proxnav.scenarios.spacecraft import SpacecraftScenario
+from proxnav.settings import meaning
 
 HEAD = """# Settings
 
@@ -33,12 +34,6 @@ def rows(schema: type[BaseModel], prefix: str = "") -> Iterator[str]:
             continue
         shown = "" if field.is_required() else f"`{json.dumps(to_jsonable_python(default))}`"
         yield f"| `{key}` | {shown or 'required'} | {meaning(schema, name)} |\n".replace('"', "")
-
-
-def meaning(schema: type[BaseModel], name: str) -> str:
-    """A field's description, from the nearest class that gives one."""
-    fields = [vars(base).get("__pydantic_fields__", {}).get(name) for base in schema.__mro__]
-    return " ".join(next((f.description for f in fields if f and f.description), "").split())
 
 
 def section(title: str, lead: str, table: list[str]) -> str:

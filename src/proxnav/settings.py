@@ -17,6 +17,12 @@ class Settings(BaseModel):
     )
 
 
+def meaning(schema: type[BaseModel], name: str) -> str:
+    """A field's description, from the nearest class that gives one."""
+    fields = [vars(base).get("__pydantic_fields__", {}).get(name) for base in schema.__mro__]
+    return " ".join(next((f.description for f in fields if f and f.description), "").split())
+
+
 def _not_a_switch(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("it should be a number")

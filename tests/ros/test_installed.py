@@ -1,6 +1,11 @@
 """The nodes that colcon installed, started as `ros2 run` starts them. `.ci/ros` runs this."""
 
+import json
 import os
+import shutil
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +25,85 @@ def test_ament_finds_the_package_and_its_files():
     assert Path(proxnav.__file__).is_relative_to(PREFIX)
     for name in ("launch/asteroid_survey.launch.py", "rviz/asteroid.rviz", "config/fastdds.xml"):
         assert (share / name).is_file()
+
+
+def launched(file, *arguments):
+    script, path = (
+        Path(__file__).with_name("launch_file.py"),
+        PREFIX / "share" / "proxnav" / "launch" / file,
+    )
+    done = subprocess.run(
+        [sys.executable, "-S", script, path, *arguments], capture_output=True, text=True
+    )
+    return json.loads(done.stdout) if done.returncode == 0 else done.stderr
+
+
+def test_a_launch_file_needs_none_of_our_dependencies_and_takes_values_with_spaces():
+    assert subprocess.run(
+        [sys.executable, "-S", "-c", "import pydantic"], capture_output=True
+    ).returncode
+    changes = "set:=description=it's my run target.rate_deg_s=[1, 2, 3]"
+    nodes = launched("tumbling_pose.launch.py", changes, "seed:=3", "rate:=60", "without:=viewer")
+    assert [*nodes][:-1] == ["conductor", "truth", "pose_sensor", "star_tracker", "estimator"]
+    assert nodes["truth"]["set"] == [
+        "description=it's my run",
+        "target.rate_deg_s=[1, 2, 3]",
+        "seed=3",
+    ]
+    assert (
+        nodes["truth"]["token"] == nodes["conductor"]["token"] and nodes["conductor"]["rate"] == 60
+    )
+    assert "Did you mean duration_s" in launched("cruise.launch.py", "set:=durtion_s=1")
+    assert [*launched("view.launch.py", "scenario:=attitude_manoeuvres")][:-1] == [
+        "viewer",
+        "rviz2",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("exits", "endings"),
+    [
+        ("rviz2:0 viewer:1 conductor:0", ["nothing", "nothing", "shutdown"]),
+        ("conductor:0 rviz2:0", ["nothing", "shutdown"]),
+        ("imu:-9", ["the run failed: imu ended with status -9."]),
+        ("conductor:1", ["the run failed: conductor ended with status 1."]),
+    ],
+)
+def test_the_launch_fails_with_its_run_and_outlasts_its_viewers(exits, endings):
+    nodes = launched("attitude_manoeuvres.launch.py", "rviz:=true", f"exits:={exits}")
+    assert nodes["endings"] == endings
+
+
+def test_ctrl_c_to_every_node_at_once_keeps_their_last_words(
+    toy, start, probe, namespace, tmp_path
+):
+    out, program = tmp_path / "run", PREFIX / "lib" / "proxnav" / "node"
+    ros = ["--ros-args", "-r", f"__ns:=/{namespace}", "-p", f"scenario:={toy}"]
+    ros += ["-p", "token:=ours", "-p", "duration_s:=1e6"]
+    nodes = [start(program, n.name, *ros, python=False) for n in proxnav.load_scenario(toy).nodes()]
+    nodes.append(start(program, "conductor", *ros, "-p", f"out:={out}", python=False))
+    probe.until(lambda: (out / "estimate.tum").exists() and (out / "estimate.tum").stat().st_size)
+    for node in nodes * 2:
+        node.send_signal(signal.SIGINT)
+    assert not any(node.status() or "Traceback" in node.output for node in nodes)
+    result = proxnav.open_run(out)
+    assert len(result.map) and result.metrics["counts"]["estimator"]["readings"]
+    assert "0% of 1,000,000 s" in nodes[-1].output and "interrupted" in nodes[-1].output
+
+
+def test_a_node_finds_the_python_that_built_it(tmp_path):
+    (tmp_path / "lib" / "proxnav").mkdir(parents=True)
+    node = shutil.copy(PREFIX / "lib" / "proxnav" / "node", tmp_path / "lib" / "proxnav")
+
+    def told():
+        return subprocess.run(
+            [sys.executable, "-S", node, "imu"], capture_output=True, text=True
+        ).stderr
+
+    assert "has no pydantic. Activate the environment" in told()
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin" / "proxnav").write_text(f"#!{sys.executable}\n")
+    assert "name a scenario" in told()
 
 
 def test_the_installed_nodes_fly_and_publish_their_frames(start, probe, cube, namespace, tmp_path):

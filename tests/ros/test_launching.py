@@ -94,18 +94,61 @@ def test_services_and_diagnostics_and_a_second_stack_in_the_namespace(toy, launc
     assert rows(out) == rows(tmp_path / "alone")
 
 
-def test_under_a_rate_every_reading_reaches_the_estimator(toy, start, namespace):
-    result = proxnav.launch(toy, rate=20, namespace=namespace, without=["viewer", "mapper"])
+@pytest.mark.parametrize("stall_s", [0, 2])
+def test_a_rate_paces_the_same_run_and_says_if_it_falls_behind(toy, launch, tmp_path, stall_s):
+    options = "--rate", 10, "--set", f"stall_s={stall_s}", "--without=viewer"
+    stack = launch(toy, *options, "--out", tmp_path / "run")
+    assert stack.status() == 0
+    paced, alone = proxnav.open_run(tmp_path / "run"), proxnav.run(toy)
+    np.testing.assert_array_equal(paced.estimate.position, alone.estimate.position)
+    assert paced.metrics["counts"] == alone.metrics["counts"] and paced.metrics["wall_s"] > 1
+    assert not stall_s or "times real time, not 10" in stack.output
+
+
+@pytest.mark.parametrize("stall_s", [0, 2])
+def test_beside_an_outside_node_every_reading_arrives_and_the_clock_waits_for_a_stall(
+    toy, start, namespace, stall_s
+):
+    start(
+        "-m",
+        "proxnav.ros",
+        "imu",
+        "--ros-args",
+        "-r",
+        f"__ns:=/{namespace}",
+        "-p",
+        f"scenario:={toy}",
+    )
+    options = {"namespace": namespace, "timeout_s": 300, "without": ["imu", "viewer", "mapper"]}
+    result = proxnav.launch(toy, overrides={"stall_s": stall_s}, rate=5, **options)
     assert result.metrics["counts"] == {"estimator": {"readings": 34}}
     assert result.estimate.stamps[-1] == 9_900_000_000
     np.testing.assert_array_equal(result.truth.stamps, proxnav.run(toy).truth.stamps)
 
 
-def test_under_a_rate_the_clock_waits_for_a_node_that_stalls(toy, start, namespace):
-    result = proxnav.launch(
-        toy, overrides={"stall_s": 2}, rate=10, namespace=namespace, without=["viewer", "mapper"]
+@pytest.mark.parametrize("pace", [[], ["--rate", 5]], ids=["lockstep", "rate"])
+def test_a_node_that_is_killed_and_restarted_is_named(
+    toy, start, launch, probe, namespace, tmp_path, pace
+):
+    out, ros = (
+        tmp_path / "run",
+        ["--ros-args", "-r", f"__ns:=/{namespace}", "-p", f"scenario:={toy}"],
     )
-    assert result.metrics["counts"] == {"estimator": {"readings": 34}}
+    first = start("-m", "proxnav.ros", "estimator", *ros)
+    left_out = [f"--without={name}" for name in ("estimator", "mapper", "viewer")]
+    stack = launch(toy, "--set", "duration_s=1e6", "--timeout", 300, "--out", out, *left_out, *pace)
+    probe.until(lambda: len(rows(out)) > 3)
+    first.kill()
+    first.wait()
+    done = len(rows(out))
+    start("-m", "proxnav.ros", "estimator", *ros)
+    told = "estimator was restarted, and lost its state"
+    probe.until(lambda: told in stack.output)
+    if pace:
+        probe.until(lambda: len(rows(out)) > done + 10)
+        stack.send_signal(signal.SIGINT)
+    assert stack.status() == (130 if pace else 1)
+    assert proxnav.open_run(out).metrics["counts"]["conductor"][told] == 1
 
 
 def test_waiting_for_nodes_that_never_come_names_their_topics(toy, launch, namespace, tmp_path):
@@ -187,6 +230,21 @@ def test_only_the_switch_opens_discovery(monkeypatch):
     assert os.environ[name] == "SUBNET"
     monkeypatch.setenv(name, "LOCALHOST")
     assert environment.node_variables(network=True)[name] == "SUBNET"
+
+
+def test_peers_on_other_machines_are_dropped_unless_discovery_is_opened(monkeypatch):
+    """No node starts here."""
+    monkeypatch.setenv("ROS_STATIC_PEERS", "127.0.0.1;rover.example")
+    monkeypatch.setenv("ROS_DISCOVERY_SERVER", ";localhost:11811")
+    closed, opened = (environment.node_variables(network) for network in (False, True))
+    assert closed["ROS_STATIC_PEERS"] == "" and "ROS_DISCOVERY_SERVER" not in closed
+    assert "ROS_STATIC_PEERS" not in opened
+
+
+def test_a_launch_that_discovery_could_not_hold_is_warned_of(probe):
+    """The probe is a process of this domain already."""
+    assert "finds only about 32" in environment.crowding(32, network=False)
+    assert environment.crowding(10, network=False) is environment.crowding(32, network=True) is None
 
 
 def test_a_launch_that_fails_before_it_records_keeps_the_run_that_was_there(tmp_path, monkeypatch):

@@ -3,6 +3,7 @@
 import itertools
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import proxnav
@@ -49,6 +50,61 @@ def test_a_node_obeys_parameters_and_remapping_and_takes_a_best_effort_driver(no
     change = Parameter("gain", value=2.0).to_parameter_msg()
     reply = probe.call(SetParameters, "estimator/set_parameters", parameters=[change])
     assert not reply.results[0].successful
+
+
+def test_each_parameter_has_its_own_description_and_type(start, probe, namespace):
+    from rcl_interfaces.msg import ParameterType
+    from rcl_interfaces.srv import DescribeParameters, ListParameters
+
+    given = "-p", "scenario:=tumbling_pose", "-p", "duration_s:=5"
+    ros = "--ros-args", "-r", f"__ns:=/{namespace}", *given
+    probe.needs.append(start("-m", "proxnav.ros", "star_tracker", *ros))
+    names = probe.call(ListParameters, "star_tracker/list_parameters").result.names
+    found = probe.call(DescribeParameters, "star_tracker/describe_parameters", names=names)
+    ours = {one.name: one for one in found.descriptors if one.name != "use_sim_time"}
+    assert ours.keys() == {*names} - {"use_sim_time"} and all(d.description for d in ours.values())
+    assert ours["sensors.star_tracker.fov_deg"].type == ParameterType.PARAMETER_DOUBLE
+    keys = "scenario", "duration_s", "hold_s", "seed", "sensors.star_tracker.sigma_deg"
+    assert len({ours[key].description for key in keys}) == len(keys)
+
+
+@pytest.mark.parametrize("reliability", ["RELIABLE", "BEST_EFFORT"])
+def test_what_a_late_or_slow_reader_misses_and_a_restarted_driver_are_all_counted(
+    probe, namespace, reliability
+):
+    from rclpy.qos import QoSProfile, ReliabilityPolicy
+    from sensor_msgs.msg import PointCloud2
+
+    from proxnav.formats.conversion import encode
+    from proxnav.messages import Cloud, topics
+    from proxnav.ros.link import connect
+
+    qos, sent, taken = QoSProfile(depth=1, reliability=ReliabilityPolicy[reliability]), [], []
+    driver = probe.node.create_publisher(PointCloud2, "lidar/points", qos)
+
+    def send():
+        sent.append(len(sent))
+        driver.publish(encode(topics.LIDAR, Cloud(sent[-1], "lidar", np.ones((1, 3)))))
+
+    def is_caught_up():
+        send()
+        link.spin(0.2)
+        return taken[-1:] == sent[-1:]
+
+    send()
+    with connect("reader", ["--ros-args", "-r", f"__ns:=/{namespace}"]) as link:
+        link.subscribe(topics.LIDAR, lambda _, cloud: taken.append(cloud.stamp))
+        probe.until(is_caught_up)
+        for _ in range(300):  # Three times what a node queues.
+            send()
+        probe.until(is_caught_up)
+        missed, lost = link.missed["lidar/points"], link.rejected["lidar/points: lost on the way"]
+        assert missed == taken[0] > 0 and lost >= 200 and missed + lost + len(taken) == len(sent)
+
+        probe.node.destroy_publisher(driver)
+        driver = probe.node.create_publisher(PointCloud2, "lidar/points", qos)
+        probe.until(is_caught_up)
+        assert link.rejected["lidar/points: its publisher restarted, or there are two"] == 1
 
 
 def test_unusable_input_is_counted_on_diagnostics(node, probe):

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 from rich import progress
 from rich.console import Console
-from rich.table import Table
 
 if TYPE_CHECKING:
     from proxnav.runtime.run_folder import Result
@@ -37,15 +36,6 @@ def progress_bar(title: str, folder: Path, advice: str = "") -> Iterator[Callabl
 
 
 def print_result(result: "Result") -> None:
-    metrics = result.metrics
-    if errors := metrics["errors"]:
-        table = Table("error", *next(iter(errors.values())), box=None, pad_edge=False)
-        for name, statistics in errors.items():
-            table.add_row(name, *(f"{value:.3g}" for value in statistics.values()))
-        Console().print(table)
-    if nees := metrics.get("nees"):
-        print(f"Mean NEES {nees['mean']:.1f}, with {nees['dof']} degrees of freedom.")
-    for node, counts in metrics["counts"].items():
-        print(f"{node}: " + ", ".join(f"{reason} ({count})" for reason, count in counts.items()))
-    if result.folder:
-        print(f"Done in {metrics['wall_s']:.0f} s. Report: {result.folder / 'report.html'}")
+    from proxnav.runtime.summary import summary
+
+    print(summary(result))

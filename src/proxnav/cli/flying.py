@@ -50,7 +50,7 @@ def launch(
     ] = None,
     rate: Annotated[
         float | None,
-        Option(metavar="TIMES_REAL_TIME", help="Keep to the wall clock, and wait for nobody."),
+        Option(metavar="TIMES_REAL_TIME", help="Keep to the wall clock, if the machine can."),
     ] = None,
     namespace: Annotated[str, Option(metavar="NAME", help="Put every node and topic in it.")] = "",
     timeout: Annotated[

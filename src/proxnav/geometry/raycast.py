@@ -18,6 +18,8 @@ _DEBIAN_PACKAGES = {
     "libgomp.so": "libgomp1",
     "libusb-1.0.so": "libusb-1.0-0",
     "libX11.so": "libx11-6",
+    "libidn2.so": "libidn2-0",
+    "libgfortran.so": "libgfortran5",
 }
 
 # A float64 range replaces the float32 one only within this fraction of the mesh's size. Beyond
@@ -37,6 +39,8 @@ def import_open3d() -> ModuleType:
         for library, package in _DEBIAN_PACKAGES.items():
             if library in str(error):
                 mend = f"Install it: on Debian or Ubuntu, `sudo apt install {package}`."
+        if "libusb-1.0.0.dylib" in str(error):
+            mend = "Install it: `brew install libusb`."
         raise RunError(f"Open3D cannot be loaded ({error}). {mend}") from None
     return open3d
 

@@ -1,1 +1,3 @@
-"""The ROS 2 runner: the only package that imports rclpy."""
+"""The runner on ROS 2. `description` and `environment` need nothing that ROS does not ship."""
+
+CONDUCTOR, VIEWER = "conductor", "viewer"

@@ -1,5 +1,6 @@
 """The node that keeps the clock, waits for the others, and writes the run folder."""
 
+import math
 import time
 import uuid
 from collections.abc import Callable
@@ -13,24 +14,26 @@ from proxnav.component import AnyTopic, Node
 from proxnav.errors import InputError, RunError
 from proxnav.messages import NANOSECONDS, Message, Transforms, topics
 from proxnav.messages.frames import CLOCK, TF, fixed_frames, news
-from proxnav.ros import protocol
+from proxnav.ros import CONDUCTOR, protocol
 from proxnav.ros.controls import Controls, Restart
 from proxnav.ros.diagnostics import DIAGNOSTICS, Diagnostics
 from proxnav.ros.drivers import beside
+from proxnav.ros.interrupts import Interrupts
 from proxnav.ros.link import Link, profile
 from proxnav.ros.pacing import Lockstep, Schedule, answers, feeds
 from proxnav.ros.parameters import configure
-from proxnav.ros.plan import CONDUCTOR, Plan
+from proxnav.ros.plan import Plan
 from proxnav.ros.roster import Debt, Roster, Watch
 from proxnav.runtime.drivers.moving_links import within_spacecraft
 from proxnav.runtime.in_process import Substeps, ticks
 from proxnav.runtime.run_folder import Recording, Result, fresh_folder
 from proxnav.runtime.running import Progress
 from proxnav.runtime.sequencing import Mail
+from proxnav.runtime.summary import summary
 from proxnav.scenarios.base import Scenario
 
-_SALVAGE_S = 5.0
-"""How long a run that was cut short waits for the final map and path."""
+_PROGRESS_S = 5.0
+"""Between the lines of progress in the log."""
 
 
 class Conductor:
@@ -38,6 +41,8 @@ class Conductor:
 
     def __init__(self, link: Link, scenario: Scenario, plan: Plan, watch: Watch = dict) -> None:
         self._link, self._scenario, self._plan = link, scenario, plan
+        self.interrupted: Callable[[], bool] = bool
+        """If Ctrl-C raises nothing by itself, this is asked wherever the run can stop."""
         self._nodes = scenario.nodes()
         self._inside = [node for node in self._nodes if node.name not in plan.without]
         self._own_frames = fixed_frames(scenario.extrinsics())
@@ -54,6 +59,8 @@ class Conductor:
         # An outside node owes its first output, and any other that one of ours reads.
         self._owed = [t for t in outputs if t in made + read + main and not t.latched]
         self._owed_from_outside = [topic for topic in self._owed if topic not in made]
+        # Only an outside node may miss a tick. Among ours, a rate merely paces the lockstep.
+        self._in_lockstep = plan.rate is None or not self._owed_from_outside
 
         link.advertise(CLOCK)
         for topic in outputs + read + beside(self._owed_from_outside):
@@ -61,7 +68,7 @@ class Conductor:
         if plan.bag:
             link.subscription(DiagnosticArray, DIAGNOSTICS, profile(False, 100), self._keep, True)
         self._say = protocol.speaker(link, protocol.COMMANDS)
-        self._roster = Roster(link, self._nodes, plan, watch, self._spin)
+        self._roster = Roster(link, self._nodes, plan, watch, self._spin_or_stop)
         self._controls = Controls(link, scenario.period(), plan.rate, plan.paused)
         self._diagnostics = Diagnostics(link)
 
@@ -89,12 +96,13 @@ class Conductor:
         self._run, self._stamp, self._lockstep = self._plan.token + uuid.uuid4().hex, 0, None
         link.forget_sent()
         link.rejected.clear()
+        roster.begin(self._in_lockstep)
         self._command()
         roster.wait(partial(self._unheard, self._owed_from_outside), "to publish")
         roster.wait(
             lambda: self._unheard(self._owed) or self._not_yet(self._inside, "ready"), "to connect"
         )
-        if self._plan.rate is None:
+        if self._in_lockstep:
             awaited = feeds(self._owed, len(self._nodes), self._nodes)
             self._lockstep = Lockstep(Schedule.of(None, self._nodes), awaited, link.rejected)
 
@@ -112,8 +120,12 @@ class Conductor:
                 if progress:
                     progress(stamp / max(duration, 1))
             self._finish(recording, self._inside, partial(self._roster.wait, purpose="to finish"))
+            self._controls.say_pace(duration)
         except (KeyboardInterrupt, RunError):
+            fates = self._roster.casualties()
             self._salvage(recording)
+            for name, fate in fates.items():  # `ros2 launch` interrupts all when one dies.
+                raise RunError(f"{name} {fate}") from None
             raise
         finally:
             for _, mail in self._lockstep.rest() if self._lockstep else ():
@@ -173,7 +185,7 @@ class Conductor:
         wait(lambda: None if self._link.has_received(last_sent) else Debt("the recording"))
 
     def _salvage(self, recording: Recording) -> None:
-        deadline, gone = time.monotonic() + _SALVAGE_S, self._roster.casualties()
+        deadline, gone = time.monotonic() + protocol.SALVAGE_S, self._roster.casualties()
 
         def wait(debt: Callable[[], Debt | None]) -> None:
             while debt():
@@ -191,8 +203,13 @@ class Conductor:
         return self._roster.silent(nodes, lambda r: (r.run, r.state) == (self._run, state))
 
     def _command(self, **details: Any) -> None:
-        lockstep, without = self._plan.rate is None, self._plan.without
+        lockstep, without = self._in_lockstep, self._plan.without
         self._say(protocol.Command(run=self._run, lockstep=lockstep, without=without, **details))
+
+    def _spin_or_stop(self, timeout_s: float) -> None:
+        self._spin(timeout_s)
+        if self.interrupted():
+            raise KeyboardInterrupt
 
     def _spin(self, timeout_s: float) -> None:
         self._link.spin(timeout_s)
@@ -226,11 +243,22 @@ def _record(recording: Recording, mail: Mail) -> None:
         recording.record(topic, message)
 
 
-def conduct_alone(link: Link) -> None:
+def conduct_alone(link: Link, interrupts: Interrupts) -> None:
     """The conductor as a program, with its plan in parameters, as under `ros2 launch`."""
     scenario, plan = configure(link, Plan)
     plan.started(scenario)
-    folder = plan.out or fresh_folder(scenario.name)
-    link.log.info(f"writing {folder.resolve()}")
-    Conductor(link, scenario, plan.model_copy(update={"out": folder})).conduct()
-    link.log.info(f"done. Report: {folder.resolve() / 'report.html'}")
+    folder, told_s = (plan.out or fresh_folder(scenario.name)).resolve(), -math.inf
+
+    def progress(share: float) -> None:
+        nonlocal told_s
+        if time.monotonic() - told_s > _PROGRESS_S:
+            link.log.info(f"{share:.0%} of {scenario.duration_s:,.10g} s")
+            told_s = time.monotonic()
+
+    link.log.info(f"writing {folder}")
+    conductor = Conductor(link, scenario, plan.model_copy(update={"out": folder}))
+    conductor.interrupted, interrupts.puts_off = lambda: interrupts.heard, lambda _: True
+    try:
+        print(summary(conductor.conduct(progress)), flush=True)
+    except KeyboardInterrupt:
+        link.log.info(f"interrupted. What was done is in {folder}")

@@ -26,6 +26,8 @@ class Controls:
         self._allowed: float = -1 if paused else math.inf
         """The last stamp that may be ticked."""
         self._ticked, self._restart = -1, False
+        self._lost_s = 0.0
+        """The wall time by which the nodes have held the clock up."""
         self._zero_s: float | None = None
         """The wall time that the pace gives to stamp zero."""
         link.node.create_service(SetBool, "~/pause", self._pause)
@@ -36,6 +38,7 @@ class Controls:
         """How long the tick must still wait. Zero counts it as gone. Raises `Restart`."""
         if self._restart:
             self._ticked, self._restart, self._zero_s = -1, False, None
+            self._lost_s = 0.0
             raise Restart
         if stamp > self._allowed:
             self._zero_s = None
@@ -49,10 +52,19 @@ class Controls:
             elif now - self._zero_s - offset_s > max(
                 _JITTER_S, self._step / NANOSECONDS / self._rate
             ):
+                self._lost_s += now - offset_s - self._zero_s
                 self._zero_s = now - offset_s
                 self._say_slowed(stamp)
         self._ticked = stamp
         return 0.0
+
+    def say_pace(self, duration: int) -> None:
+        """At the end, if the rate was not kept."""
+        if self._rate and self._lost_s:
+            kept = 1 / (1 / self._rate + self._lost_s * NANOSECONDS / max(duration, 1))
+            self._link.log.warning(
+                f"the clock ran at {kept:.3g} times real time, not {self._rate:g}."
+            )
 
     def _say_slowed(self, stamp: int) -> None:
         if not self._slowed:

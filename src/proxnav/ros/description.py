@@ -1,107 +1,166 @@
-"""The body of every launch file. It needs `launch` and `launch_ros`, from a ROS install."""
+"""The body of every launch file. `ros2` runs it on a Python that may have only what ROS ships."""
 
+import json
+import re
 import shlex
+import subprocess
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
+from ament_index_python import get_package_prefix
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from proxnav.errors import InputError
-from proxnav.files import shipped
-from proxnav.ros.environment import middleware_variables
-from proxnav.ros.plan import CONDUCTOR, VIEWER, checked_plan
-from proxnav.scenarios.documents import parse_assignments, parse_yaml
-from proxnav.scenarios.loading import load_scenario
+from proxnav.errors import InputError, RunError
+from proxnav.ros import CONDUCTOR, VIEWER
+from proxnav.ros.environment import crowding, middleware_variables
 
 _TEXTS = {
     "seed": "The seed of every random draw. If empty, the scenario's.",
     "set": "Settings to change: KEY=VALUE, with spaces between.",
-    "rate": "Times real time. If empty, lockstep, as fast as the nodes go.",
+    "rate": "Times real time. If empty, as fast as the nodes go.",
     "namespace": "The namespace of every node and topic, clock and tf among them.",
     "without": "Nodes to leave to outside processes, with commas between.",
     "timeout": "Seconds to wait for an outside node. If empty, 30.",
     "out": "The run folder. If empty, a new one in runs/.",
 }
 _SWITCHES = {
-    "rviz": "Open RViz, and keep the nodes up until it is closed.",
+    "rviz": "Open RViz. It stays open after the run, and closing it does not end the run.",
     "record": "Record every topic, in bag/ in the run folder.",
     "overwrite": "Replace an earlier run in the run folder.",
     "paused": "Hold the first tick until the pause or step service lets it go.",
     "network": "Let other machines discover the nodes.",
 }
 _OWN_COPIES = [("/clock", "clock"), ("/tf", "tf"), ("/tf_static", "tf_static")]
+_RVIZ = "rviz2"
 
 
 def describe(scenario: str) -> Any:
     """The launch description of a built-in scenario."""
+    return _description(scenario, [*_TEXTS, *_SWITCHES])
+
+
+def describe_view() -> Any:
+    """The viewer and RViz alone, for a bag that is played or nodes that run already."""
+    return _description(None, ["set", "namespace", "network"])
+
+
+def _description(scenario: str | None, names: list[str]) -> Any:
     about = "A built-in scenario's name, or a YAML file."
     arguments = [DeclareLaunchArgument("scenario", default_value=scenario, description=about)]
-    for name, about in _TEXTS.items():
-        arguments.append(DeclareLaunchArgument(name, default_value="", description=about))
-    for name, about in _SWITCHES.items():
-        either = ["true", "false", "True", "False"]
+    for name in names:
+        switch = {"default_value": "false", "choices": ["true", "false", "True", "False"]}
+        kind: dict[str, Any] = switch if name in _SWITCHES else {"default_value": ""}
         arguments.append(
-            DeclareLaunchArgument(name, default_value="false", choices=either, description=about)
+            DeclareLaunchArgument(name, description=(_TEXTS | _SWITCHES)[name], **kind)
         )
-    return LaunchDescription([*arguments, OpaqueFunction(function=_nodes)])
+    return LaunchDescription([*arguments, OpaqueFunction(function=_actions, args=[names])])
 
 
-def _nodes(context: Any) -> list[Any]:
-    given = context.launch_configurations
-    on = {name for name in _SWITCHES if given[name].lower() == "true"}
-    assignments = shlex.split(given["set"]) + ([f"seed={given['seed']}"] if given["seed"] else [])
-    scenario = load_scenario(given["scenario"], parse_assignments(assignments))
-    plan = checked_plan(
-        out=given["out"] or None,
-        overwrite="overwrite" in on,
-        bag="record" in on,
-        without=given["without"].replace(",", " ").split(),
-        rate=parse_yaml(given["rate"], "rate"),
-        paused="paused" in on,
-        **({"timeout_s": given["timeout"]} if given["timeout"] else {}),
+def _actions(context: Any, names: list[str]) -> list[Any]:
+    given = {name: context.launch_configurations[name] for name in ("scenario", *names)}
+    given |= {name: given[name].lower() == "true" for name in _SWITCHES if name in given}
+    given["set"] = _assignments(given["set"]) + [f"seed={given.get('seed')}"] * bool(
+        given.get("seed")
     )
-    names, layout = plan.started(scenario), shipped("rviz") / f"{scenario.view}.rviz"
-    if plan.out and not plan.overwrite and plan.out.is_dir() and any(plan.out.iterdir()):
-        raise InputError(f"{plan.out} exists. Choose another out, or add overwrite:=true.")
-    shared = {"scenario": given["scenario"], "set": assignments, "use_sim_time": True}
+    ending, network = _Ending(), given["network"]
+    given["layout"] = str(Path(ending.scratch.name) / "proxnav.rviz") * given.get("rviz", True)
+    shared = {"scenario": given["scenario"], "set": given["set"], "use_sim_time": True}
     common = {"namespace": given["namespace"], "remappings": _OWN_COPIES, "output": "screen"}
-
-    def ours(name: str, parameters: dict[str, Any], vital: bool) -> Any:
-        return Node(
+    prefix = None if context.launch_configurations.get("launch-prefix") else _holding_ctrl_c()
+    actions = [
+        Node(
             package="proxnav",
             executable="node",
             name=name,
             exec_name=name,
-            arguments=[name, *(["--network"] if "network" in on else [])],
+            arguments=[name, *["--network"] * network],
             parameters=[_typed(shared | parameters)],
-            on_exit=_end_all if vital else None,
+            on_exit=ending.of(name),
             sigterm_timeout="30",
+            prefix=prefix,
             **common,
         )
-
-    nodes = [ours(CONDUCTOR, plan.model_dump(mode="json"), vital="rviz" not in on)]
-    nodes += [
-        ours(name, {} if name == VIEWER else {"token": plan.token}, vital=name != VIEWER)
-        for name in names
+        for name, parameters in _ask(given).items()
     ]
-    if "rviz" in on:
+    if actions and given["layout"]:
         rviz = Node(
-            package="rviz2",
-            executable="rviz2",
-            arguments=["-d", str(layout)],
+            package=_RVIZ,
+            executable=_RVIZ,
+            arguments=["-d", given["layout"]],
             parameters=[{"use_sim_time": True}],
-            additional_env=middleware_variables("network" in on),
-            on_exit=_end_all,
+            additional_env=middleware_variables(network),
+            on_exit=ending.of(_RVIZ),
             **common,
         )
-        nodes.append(rviz)
-    return nodes
+        actions.append(rviz)
+    if warning := crowding(len(actions), network):
+        actions.insert(0, LogInfo(msg=f"warning: {warning}"))
+    return actions
 
 
-def _end_all(event: Any, context: Any) -> list[Any]:
-    return [] if context.is_shutdown else [Shutdown(reason=f"{event.process_name} has ended")]
+def _holding_ctrl_c() -> str | None:
+    """A prefix that keeps the signal from Python until a node is ready for it, where env can."""
+    prefix = "env --block-signal=INT"
+    works = not subprocess.run([*prefix.split(), "true"], capture_output=True).returncode
+    return prefix if works else None
+
+
+def _assignments(text: str) -> list[str]:
+    """A word that does not begin with a key belongs to the value before it."""
+    try:
+        words: Iterable[str] = shlex.split(text)
+    except ValueError:  # A lone apostrophe.
+        words = text.split()
+    assignments: list[str] = []
+    for word in words:
+        if assignments and not re.match(r"[\w.-]+=", word):
+            word = f"{assignments.pop()} {word}"
+        assignments.append(word)
+    return assignments
+
+
+def _ask(given: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each node to start, with its parameters. There are none after Ctrl-C."""
+    program = Path(get_package_prefix("proxnav")) / "lib" / "proxnav" / "node"
+    try:
+        command = [str(program), CONDUCTOR, "--plan", json.dumps(given)]
+        done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
+    except KeyboardInterrupt:
+        return {}
+    if done.returncode:
+        raise InputError(done.stderr.strip())
+    return dict(json.loads(done.stdout.splitlines()[-1]))
+
+
+class _Ending:
+    """The launch lasts while the conductor or RViz runs, and fails if the run does."""
+
+    def __init__(self) -> None:
+        self.scratch = TemporaryDirectory(prefix="proxnav-")
+        self._running: set[str] = set()
+
+    def of(self, name: str) -> Callable[[Any, Any], list[Any]]:
+        self._running |= {name} & {CONDUCTOR, _RVIZ}
+
+        def on_exit(event: Any, context: Any) -> list[Any]:
+            was_flying = CONDUCTOR in self._running
+            self._running.discard(name)
+            if context.is_shutdown:
+                return []
+            if (
+                was_flying
+                and name not in (VIEWER, _RVIZ)
+                and (event.returncode or name != CONDUCTOR)
+            ):
+                raise RunError(f"the run failed: {name} ended with status {event.returncode}.")
+            return [] if self._running else [Shutdown(reason=f"{name} has ended")]
+
+        return on_exit
 
 
 def _typed(parameters: dict[str, Any]) -> dict[str, Any]:

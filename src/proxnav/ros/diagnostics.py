@@ -25,6 +25,7 @@ class Diagnostics:
         self._since = self._reminded = time.monotonic()
         self._latencies_s: list[float] = []
         self._counts: Counter[str] = Counter()
+        self._missed: set[str] = set()
         self._health: dict[str, Health] = {}
         self._names: dict[int, str] = {}
 
@@ -47,6 +48,9 @@ class Diagnostics:
         link, now, grown = self._link, time.monotonic(), counts - self._counts
         for reason in grown.keys() - self._counts.keys():
             link.log.warning(f"{reason} (further cases are counted on {DIAGNOSTICS})")
+        for name in sorted(link.missed.keys() - self._missed if remind else ()):
+            link.log.info(f"{name} began before this node, which missed {link.missed[name]} of it")
+        self._missed = set(link.missed)
         trouble = f"waiting for {', '.join(silent)}" if silent else "; ".join(grown)
         if silent and remind and now - self._reminded >= _REMINDER_S:
             link.log.warning(trouble)
@@ -56,6 +60,7 @@ class Diagnostics:
             "latency_ms": f"{1e3 * max(self._latencies_s, default=0.0):.1f}",
             "rejected": str(counts.total()),
             **{f"received {name}": str(count) for name, count in link.received.items()},
+            **{f"missed {name}": str(count) for name, count in link.missed.items()},
             **{reason: str(count) for reason, count in counts.items()},
         }
         status = DiagnosticStatus(

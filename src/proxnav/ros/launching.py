@@ -7,15 +7,23 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from proxnav.errors import InputError
-from proxnav.ros.environment import exported, middleware_variables, node_variables, require_ros
-from proxnav.ros.plan import CONDUCTOR, VIEWER, checked_plan
+from proxnav.errors import InputError, InputWarning
+from proxnav.ros import CONDUCTOR, VIEWER
+from proxnav.ros.environment import (
+    crowding,
+    exported,
+    middleware_variables,
+    node_variables,
+    require_ros,
+)
+from proxnav.ros.plan import checked_plan
 from proxnav.runtime.run_folder import Result, claim_folder
 from proxnav.runtime.running import Progress
 from proxnav.scenarios.base import Scenario
@@ -40,7 +48,7 @@ def launch(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """Fly a scenario on ROS 2, in lockstep unless `rate` paces it to the wall clock.
+    """Fly a scenario on ROS 2, as fast as it goes unless `rate` paces it to the wall clock.
 
     The nodes named in `without` are left to outside processes, which are waited for at most
     `timeout_s`. Discovery stays on this machine unless `network`. The rest is as for `run`.
@@ -53,6 +61,8 @@ def launch(
     common = _ros_arguments(namespace)
     require_ros()
     names = plan.started(scenario)
+    if warning := crowding(len(names) + 1, network):
+        warnings.warn(warning, InputWarning, stacklevel=2)
     with (
         _claimed(plan.out, overwrite),
         TemporaryDirectory(prefix="proxnav-") as scratch,

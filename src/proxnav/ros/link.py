@@ -70,6 +70,8 @@ class Link:
         self.node, self.log = node, node.get_logger()
         self.received: Counter[str] = Counter()
         self.rejected: Counter[str] = Counter()
+        self.missed: dict[str, int] = {}
+        """How many messages each topic had had before its first came here."""
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
         self._outputs: dict[AnyTopic, _Port] = {}
@@ -123,10 +125,9 @@ class Link:
 
         def convert(payload: bytes) -> None:
             port = self._inputs[topic]
-            if port.serial and self._serial and (lost := self._serial - port.serial - 1) > 0:
-                self.rejected[f"{topic.name}: lost on the way"] += lost
-            alone = not topic.latched and port.end.get_publisher_count() == 1
-            port.last, port.serial = payload, self._serial if alone else None
+            if self._serial and not topic.latched and topic != TF:
+                self._follow(topic, port, self._serial)
+            port.last = payload
             self.received[topic.name] += 1
             try:
                 message = decode(topic, payload, port.kinds[0])
@@ -139,6 +140,17 @@ class Link:
             qos = profile(topic.latched, _depth(topic))
             end = self.subscription(kind, topic.name, qos, convert, raw=True)
             self._inputs[topic] = _Port(end, take=convert, kinds=readable_types(topic, adapted))
+
+    def _follow(self, topic: AnyTopic, port: _Port, serial: int) -> None:
+        """Each publisher numbers its messages from 1, which shows what this reader has missed."""
+        if port.serial is None:
+            if serial > 1:
+                self.missed[topic.name] = serial - 1
+        elif serial <= port.serial:
+            self.rejected[f"{topic.name}: its publisher restarted, or there are two"] += 1
+        elif serial > port.serial + 1 and port.end.get_publisher_count() == 1:
+            self.rejected[f"{topic.name}: lost on the way"] += serial - port.serial - 1
+        port.serial = serial
 
     def hears(self, topic: AnyTopic) -> bool:
         """Whether a publisher of this input has been matched."""

@@ -1,5 +1,7 @@
 """Any component as a ROS node: alone, or under a conductor."""
 
+import os
+import signal
 import time
 from collections import Counter
 from typing import Any, NoReturn
@@ -13,6 +15,7 @@ from proxnav.messages.frames import CLOCK, TF, fixed_frames, news
 from proxnav.ros import protocol
 from proxnav.ros.diagnostics import Diagnostics
 from proxnav.ros.drivers import LiveDrivers
+from proxnav.ros.interrupts import Interrupts
 from proxnav.ros.link import Link
 from proxnav.ros.pacing import Lockstep, Schedule, Stream, answers, feeds
 from proxnav.ros.parameters import configure, show
@@ -23,6 +26,7 @@ from proxnav.settings import NonNegative, Settings
 
 _LAST_WORDS_S = 1.0
 """How long a failed node stays, for its report to reach the conductor."""
+_GRACE_S = 3.0
 
 
 class NodeOptions(Settings):
@@ -37,8 +41,8 @@ class NodeOptions(Settings):
 class ComponentNode:
     """It runs by itself until a conductor speaks, and from then on as the conductor says."""
 
-    def __init__(self, link: Link, name: str) -> None:
-        self._link = link
+    def __init__(self, link: Link, name: str, interrupts: Interrupts | None = None) -> None:
+        self._link, self._interrupts = link, interrupts or Interrupts()
         self._scenario, self._options = configure(link, NodeOptions)
         self._nodes = self._scenario.nodes()
         names = [node.name for node in self._nodes]
@@ -57,7 +61,8 @@ class ComponentNode:
         """What came before any command. It may be the first tick's, which overtook the command."""
         self._say = protocol.speaker(link, protocol.REPORTS)
         self._diagnostics = Diagnostics(link)
-        show(link, self._node.settings)
+        show(link, self._scenario, self._node.settings)
+        self._interrupts.puts_off = lambda number: number == signal.SIGINT and self._is_launched
 
     def run(self) -> NoReturn:
         try:
@@ -69,6 +74,8 @@ class ComponentNode:
                 # Once lockstep is under way, only a message gives a node anything to do.
                 self._link.spin(0.5 if self._in_lockstep and self._stamp else 0.02)
                 self._work()
+                if self._interrupts.heard and not self._is_awaited():
+                    raise KeyboardInterrupt
         except Exception as error:
             known = isinstance(error, InputError | RunError)
             self._report("failed", error=str(error) if known else repr(error))
@@ -77,6 +84,17 @@ class ComponentNode:
                 if known:  # The conductor says it.
                     raise SystemExit(1) from None
             raise
+
+    @property
+    def _is_launched(self) -> bool:
+        return bool(self._options.token and self._command)
+
+    def _is_awaited(self) -> bool:
+        """After Ctrl-C, whether its conductor was interrupted too, and is taking last words."""
+        node, finishing = self._link.node, bool(self._command and self._command.finish)
+        patience_s = _GRACE_S + protocol.SALVAGE_S * finishing
+        is_there = node.count_publishers(node.resolve_topic_name(protocol.COMMANDS)) > 0
+        return is_there and self._interrupts.age_s < patience_s
 
     def _connect(self) -> None:
         link = self._link
@@ -261,4 +279,5 @@ class ComponentNode:
 
     def _report(self, state: Any, **details: Any) -> None:
         run = self._command.run if self._command else self._options.token
+        details |= {"place": protocol.this_place(), "pid": os.getpid()}
         self._say(protocol.Report(node=self._node.name, state=state, run=run, **details))

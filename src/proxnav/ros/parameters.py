@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from rcl_interfaces.msg import ParameterDescriptor
 
 from proxnav.errors import InputError
@@ -12,9 +12,13 @@ from proxnav.ros.link import Link
 from proxnav.scenarios.base import Scenario
 from proxnav.scenarios.documents import parse_assignments
 from proxnav.scenarios.loading import load_scenario
-from proxnav.settings import Settings
+from proxnav.settings import Settings, meaning
 
 Options = TypeVar("Options", bound=Settings)
+_MEANINGS = {
+    "scenario": "A built-in scenario's name, or a YAML file.",
+    "set": "Settings to change, each as KEY=VALUE.",
+}
 _OF_ROS = ("use_sim_time", "start_type_description_service")
 
 
@@ -37,19 +41,44 @@ def configure(link: Link, kind: type[Options]) -> tuple[Scenario, Options]:
         first = error.errors()[0]
         raise InputError(f"parameter {first['loc'][0]}: {first['msg']}.") from None
     assignments = given.pop("set", [])
-    texts = [assignments] if isinstance(assignments, str) else assignments
-    overrides = parse_assignments(texts) | {k: _plain(v) for k, v in given.items()}
-    scenario = load_scenario(str(source), overrides)
-    show(link, {"scenario": str(source), "seed": scenario.seed} | options.model_dump(mode="json"))
+    texts = _plain(assignments)
+    texts = [texts] if isinstance(texts, str) else texts
+    given = {key: _plain(value) for key, value in given.items()}
+    scenario = load_scenario(str(source), parse_assignments(texts) | given)
+    show(link, scenario, given | {"seed": scenario.seed})
+    show(link, options, options.model_dump(mode="json"))
+    for name, value in {"scenario": str(source), "set": texts}.items():
+        _declare(link, name, value, _MEANINGS[name])
     return scenario, options
 
 
-def show(link: Link, values: Mapping[str, Any]) -> None:
-    descriptor = ParameterDescriptor(read_only=True, dynamic_typing=True)
-    for name, value in values.items():
-        if link.node.has_parameter(name):
-            link.node.undeclare_parameter(name)
-        link.node.declare_parameter(name, _holdable(value), descriptor, ignore_override=True)
+def show(link: Link, settings: Settings, values: Mapping[str, Any]) -> None:
+    """`values` are by their keys in `settings`."""
+    for key, value in values.items():
+        _declare(link, key, value, _meaning(settings, key))
+
+
+def _declare(link: Link, name: str, value: Any, meaning: str) -> None:
+    """One that was given is declared already, with no description."""
+    if link.node.has_parameter(name):
+        if link.node.describe_parameter(name).read_only:
+            return
+        link.node.undeclare_parameter(name)
+    descriptor = ParameterDescriptor(description=meaning, read_only=True)
+    link.node.declare_parameter(name, _holdable(value), descriptor, ignore_override=True)
+
+
+def _meaning(block: Any, key: str) -> str:
+    """That of the key, or else of the nearest block around it that has one."""
+    found = ""
+    for word in key.split("."):
+        if isinstance(block, BaseModel):
+            names = {field.alias or name: name for name, field in type(block).model_fields.items()}
+            found = meaning(type(block), names.get(word, word)) or found
+            block = getattr(block, names.get(word, word), None)
+        else:
+            block = block.get(word) if isinstance(block, dict) else None
+    return found
 
 
 def _holdable(value: Any) -> Any:

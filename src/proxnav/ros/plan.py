@@ -7,11 +7,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from proxnav.errors import InputError
+from proxnav.ros import CONDUCTOR, VIEWER
 from proxnav.scenarios.base import Scenario
 from proxnav.scenarios.documents import suggestion
 from proxnav.settings import Positive, Settings
-
-CONDUCTOR, VIEWER = "conductor", "viewer"
 
 
 class Plan(Settings):
@@ -26,7 +25,7 @@ class Plan(Settings):
     without: tuple[str, ...] = ()
     """The nodes that are left to outside processes."""
     rate: Positive | None = None
-    """Simulated seconds to a second of wall time. If unset, lockstep."""
+    """Simulated seconds to a second of wall time. If unset, as fast as the nodes go."""
     timeout_s: Positive = 30.0
     """How long to wait for an outside node."""
     paused: bool = False

@@ -3,8 +3,11 @@
 It starts, restarts and ends a run. Outside nodes need only `clock` and their own topics.
 """
 
+import platform
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Literal, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -13,6 +16,8 @@ from std_msgs.msg import String
 from proxnav.ros.link import Link, profile
 
 COMMANDS, REPORTS = "conductor/commands", "conductor/reports"
+SALVAGE_S = 20.0
+"""How long a run that was cut short waits for the final map and path. Launch allows 30 s."""
 _DEPTH = 100
 
 
@@ -30,7 +35,7 @@ class Command(BaseModel):
 class Report(BaseModel):
     """Latched. In lockstep, `stepped` comes only from a node with no output that would show it.
 
-    At a rate every node says it, once it has heard a tick and has no work left in hand.
+    Otherwise every node says it, once it has heard a tick and has no work left in hand.
     """
 
     node: str
@@ -40,6 +45,9 @@ class Report(BaseModel):
     last_sent: dict[str, int] = {}
     counts: dict[str, int] = {}
     error: str = ""
+    place: str = ""
+    """Names the machine, or the container, in which `pid` has a meaning."""
+    pid: int = 0
 
 
 Said = TypeVar("Said", Command, Report)
@@ -56,3 +64,9 @@ def listen(link: Link, name: str, kind: type[Said], take: Callable[[Said], None]
             take(kind.model_validate_json(message.data))
 
     link.subscription(String, name, profile(True, _DEPTH), parse)
+
+
+@cache
+def this_place() -> str:
+    ids = Path("/proc/self/ns/pid")
+    return f"{platform.node()} {ids.stat().st_ino if ids.exists() else ''}"

@@ -1,5 +1,6 @@
 """The conductor's record of the nodes: what each last said, and waiting for those that owe."""
 
+import os
 import time
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeAlias
@@ -36,7 +37,13 @@ class Roster:
         self._link, self._plan, self._watch, self._spin = link, plan, watch, spin
         self._producers = {topic: node.name for node in nodes for topic in node.kind.outputs}
         self.reports: dict[str, protocol.Report] = {}
+        self._restarted: dict[str, str] = {}
+        self._in_lockstep = True
         protocol.listen(link, protocol.REPORTS, protocol.Report, self._hear)
+
+    def begin(self, in_lockstep: bool) -> None:
+        """A run."""
+        self._restarted, self._in_lockstep = {}, in_lockstep
 
     def owing(self, topics: Iterable[AnyTopic], together: bool = False) -> Debt | None:
         """The first producer of these topics, which the rest may be waiting for; or all of them."""
@@ -55,7 +62,10 @@ class Roster:
     def casualties(self) -> dict[str, str]:
         """What became of each node that is no longer working."""
         failed = {n: f"failed: {r.error}" for n, r in self.reports.items() if r.state == "failed"}
-        return failed | {n: f"died ({how})." for n, how in self._watch().items() if n not in failed}
+        ours = (r for name, r in self.reports.items() if name not in self._plan.without)
+        gone = {report.node: "died." for report in ours if _is_gone(report)}
+        gone |= {name: f"died ({how})." for name, how in self._watch().items()}
+        return gone | self._restarted | failed
 
     def listen(self, timeout_s: float) -> None:
         """Take in what comes, and raise if a node has failed or died."""
@@ -83,5 +93,20 @@ class Roster:
         return f"{owed.who} {purpose}" + (f" on {topics}" if topics else "")
 
     def _hear(self, report: protocol.Report) -> None:
-        if report.run.startswith(self._plan.token):
-            self.reports[report.node] = report
+        if not report.run.startswith(self._plan.token):
+            return
+        earlier, self.reports[report.node] = self.reports.get(report.node), report
+        if earlier and report.run and earlier.run == report.run and earlier.pid != report.pid:
+            self._link.rejected[f"{report.node} was restarted, and lost its state"] += 1
+            if self._in_lockstep:
+                self._restarted[report.node] = "was restarted, and lost its state."
+
+
+def _is_gone(report: protocol.Report) -> bool:
+    if not report.pid or report.place != protocol.this_place():
+        return False
+    try:
+        os.kill(report.pid, 0)
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
+    return False

@@ -127,7 +127,7 @@ class Adapter:
         """A simulation's first stamp is zero too, so it takes two in a row to show a fault."""
         if message.stamp:
             self._zeros.discard(topic)
-        elif topic in self._zeros or topic in self.unstamped:
+        elif (received and topic in self._zeros) or topic in self.unstamped:
             text = "its stamps are zero, so the time of receipt is used. Have the driver set them."
             self.say(Problem(topic, "zero stamps", text))
             message = replace(message, stamp=received + self.unstamped.get(topic, 0))
