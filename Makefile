@@ -8,12 +8,7 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 .PHONY: demo test lint env
 
 demo: env
-	@if $(BIN)/python -c 'import rclpy' 2>/dev/null; then \
-	    $(BIN)/proxnav launch $(SCENARIO) $(ARGS); \
-	else \
-	    echo "There is no ROS 2 for this machine, so the nodes run in one process."; \
-	    $(BIN)/proxnav run $(SCENARIO) $(ARGS); \
-	fi
+	@$(BIN)/python scripts/demo.py $(SCENARIO) $(ARGS)
 
 test: env
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)

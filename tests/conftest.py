@@ -59,7 +59,7 @@ _CHROMIUM_FLAGS = [
     *("--headless", "--no-first-run", "--disable-quic", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
     *("--disable-gpu", "--enable-unsafe-swiftshader", "--window-size=500,500"),
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     *(["--no-sandbox"] if os.geteuid() == 0 else []),
 ]
 _WHEN_DRAWN = """
@@ -72,11 +72,8 @@ look();
 
 
 @pytest.fixture(scope="session")
-def render():
-    """Opens an HTML file in headless Chromium, and returns its `title`, `text` and `plots`.
-
-    It fails if a plot is not drawn, the console shows an error, or the page asks for anything.
-    """
+def chromium():
+    """A headless browser, which can resolve no name."""
     browser, driver = shutil.which("chromium"), shutil.which("chromedriver")
     if not (browser and driver):
         pytest.skip("needs chromium and chromedriver on PATH")
@@ -89,27 +86,29 @@ def render():
         assert response.status == 200, value
         return value
 
-    def open_page(path):
-        address = Path(path).resolve().as_uri()
+    def visit(address):
         call("POST", f"{session}/url", url="about:blank")
         for log in ("browser", "performance"):
             call("POST", f"{session}/se/log", type=log)
         call("POST", f"{session}/url", url=address)
-        page = call("POST", f"{session}/execute/async", script=_WHEN_DRAWN, args=[])
+
+    def asked():
+        """The addresses that it has asked for since the visit, sockets' too."""
         traffic = call("POST", f"{session}/se/log", type="performance")
         events = [json.loads(entry["message"])["message"] for entry in traffic]
-        asked = {
-            event["params"]["request"]["url"]
+        urls = {
+            event["params"].get("request", event["params"])["url"]
             for event in events
-            if event["method"] == "Network.requestWillBeSent"
+            if event["method"] in ("Network.requestWillBeSent", "Network.webSocketCreated")
         }
-        asked = {url for url in asked if not url.startswith(("data:", "blob:", "chrome:"))}
-        assert asked == {address}, f"the page asks for {asked - {address}}"
+        return {url for url in urls if not url.startswith(("data:", "blob:", "chrome:"))}
+
+    def errors():
         console = call("POST", f"{session}/se/log", type="browser")
-        errors = [entry["message"] for entry in console if entry["level"] == "SEVERE"]
-        assert not errors, f"the console shows {errors}"
-        assert "WebGL is not supported" not in page["text"]
-        return SimpleNamespace(**page)
+        return [entry["message"] for entry in console if entry["level"] == "SEVERE"]
+
+    def wait(script):
+        return call("POST", f"{session}/execute/async", script=script, args=[])
 
     wishes = {
         "goog:chromeOptions": {"binary": browser, "args": _CHROMIUM_FLAGS},
@@ -122,10 +121,28 @@ def render():
             port = int(next(filter(None, said))[1])
             started = call("POST", "/session", capabilities={"alwaysMatch": wishes})
             session = f"/session/{started['sessionId']}"
-            yield open_page
+            yield SimpleNamespace(visit=visit, asked=asked, errors=errors, wait=wait)
             call("DELETE", session)
         finally:
             process.terminate()
+
+
+@pytest.fixture(scope="session")
+def render(chromium):
+    """Opens a report, and returns its `title`, `text` and `plots`.
+
+    It fails if a plot is not drawn, the console shows an error, or the page asks for anything.
+    """
+
+    def open_page(path):
+        chromium.visit(address := Path(path).resolve().as_uri())
+        page = chromium.wait(_WHEN_DRAWN)
+        assert chromium.asked() == {address}
+        assert not chromium.errors()
+        assert "WebGL is not supported" not in page["text"]
+        return SimpleNamespace(**page)
+
+    return open_page
 
 
 @pytest.fixture(scope="session")

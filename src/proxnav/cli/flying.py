@@ -21,6 +21,7 @@ from proxnav.cli.options import (
 )
 
 Bag = Annotated[bool, Option("--bag", help="Record every topic, in bag/ in the run folder.")]
+View = Annotated[bool, Option("--view", help="Show it live in a web browser. It needs no ROS.")]
 
 
 def run(
@@ -30,11 +31,14 @@ def run(
     assignments: Set = None,
     bag: Bag = False,
     overwrite: Overwrite = False,
+    view: View = False,
 ) -> None:
     """Fly a scenario in this process."""
     scenario, folder = chosen(name, assignments, seed, out)
     with progress_bar(scenario.name, folder) as progress:
-        result = proxnav.run(scenario, out=folder, bag=bag, overwrite=overwrite, progress=progress)
+        result = proxnav.run(
+            scenario, out=folder, bag=bag, overwrite=overwrite, progress=progress, view=view
+        )
     print_result(result)
 
 
@@ -60,6 +64,8 @@ def launch(
     network: Annotated[
         bool, Option("--network", help="Let other machines discover the nodes.")
     ] = False,
+    view: View = False,
+    rviz: Annotated[bool, Option("--rviz", help="Open RViz on it.")] = False,
 ) -> None:
     """Fly a scenario as ROS 2 nodes, each in a process of its own."""
     scenario, folder = chosen(name, assignments, seed, out)
@@ -74,6 +80,8 @@ def launch(
             timeout_s=timeout,
             paused=paused,
             network=network,
+            view=view,
+            rviz=rviz,
             overwrite=overwrite,
             progress=progress,
         )
@@ -91,6 +99,7 @@ def replay(
         Option(metavar="FILE", help="Truth: TUM, CSV, OEM, AEM or SPICE kernels. Repeat for more."),
     ] = None,
     overwrite: Overwrite = False,
+    view: View = False,
 ) -> None:
     """Estimate from a recording, with no simulator."""
     scenario, folder = chosen(name, assignments, out=out)
@@ -101,6 +110,7 @@ def replay(
             out=folder,
             remap=renamings(remap),
             truth=truth,
+            view=view,
             overwrite=overwrite,
             progress=progress,
         )

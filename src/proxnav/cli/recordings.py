@@ -1,6 +1,8 @@
 """The commands that take in a user's own data."""
 
+from contextlib import closing
 from enum import StrEnum
+from itertools import islice
 from pathlib import Path
 from typing import Annotated
 
@@ -74,3 +76,24 @@ def import_(
 
     options = Options(rate, scale, images and images.value, fov_deg, x_forward)
     print(*import_folder(folder, out, options, overwrite), f"Wrote {out}", sep="\n")
+
+
+def echo(
+    topic: Annotated[
+        str, Argument(metavar="TOPIC", help="Such as nav/health, or probe_1/nav/health.")
+    ],
+    bag: Annotated[
+        Path | None,
+        Option(metavar="BAG", help="Read it from this bag or run folder, and not live."),
+    ] = None,
+    count: Annotated[int | None, Option(metavar="N", min=1, help="Stop after N messages.")] = None,
+    rows: Annotated[int, Option(metavar="N", min=0, help="Of each message, at most. 0: all.")] = 40,
+    network: Annotated[bool, Option("--network", help="Look on other machines too.")] = False,
+) -> None:
+    """Print a topic's messages, and a table with its columns and its words."""
+    from proxnav.ros.listening import listen
+    from proxnav.runtime.echoing import from_bag
+
+    with closing(from_bag(bag, topic, rows) if bag else listen(topic, rows, network)) as texts:
+        for text in islice(texts, count):
+            print(text, "---", sep="\n", flush=True)

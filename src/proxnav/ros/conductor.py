@@ -25,7 +25,7 @@ from proxnav.ros.parameters import configure
 from proxnav.ros.plan import Plan
 from proxnav.ros.roster import Debt, Roster, Watch
 from proxnav.runtime.drivers.moving_links import within_spacecraft
-from proxnav.runtime.in_process import Substeps, ticks
+from proxnav.runtime.in_process import Listener, Substeps, ticks
 from proxnav.runtime.run_folder import Recording, Result, fresh_folder
 from proxnav.runtime.running import Progress
 from proxnav.runtime.sequencing import Mail
@@ -72,11 +72,11 @@ class Conductor:
         self._controls = Controls(link, scenario.period(), plan.rate, plan.paused)
         self._diagnostics = Diagnostics(link)
 
-    def conduct(self, progress: Progress | None = None) -> Result:
+    def conduct(self, progress: Progress | None = None, listener: Listener | None = None) -> Result:
         """Fly to the end. A reset starts the flight, and its folder, anew."""
         plan, overwrite = self._plan, self._plan.overwrite
         while True:
-            recording = Recording(self._scenario, "launch", plan.out, overwrite, plan.bag)
+            recording = Recording(self._scenario, "launch", plan.out, overwrite, plan.bag, listener)
             with suppress(Restart):
                 with recording:
                     self._begin()

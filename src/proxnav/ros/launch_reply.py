@@ -3,8 +3,9 @@
 import json
 from pathlib import Path
 
+from proxnav.display.drawings import Drawings
+from proxnav.display.layout import layout
 from proxnav.errors import InputError
-from proxnav.files import shipped
 from proxnav.ros import CONDUCTOR, VIEWER
 from proxnav.ros.plan import checked_plan
 from proxnav.scenarios.documents import parse_assignments, parse_yaml
@@ -16,7 +17,7 @@ def reply(question: str) -> str:
     given = json.loads(question)
     scenario = load_scenario(given["scenario"], parse_assignments(given["set"]))
     if given["layout"]:
-        Path(given["layout"]).write_text((shipped("rviz") / f"{scenario.view}.rviz").read_text())
+        Path(given["layout"]).write_text(layout(Drawings(scenario)))
     if "out" not in given:
         return json.dumps({VIEWER: {}})
     plan = checked_plan(

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,6 +15,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from proxnav.display.drawings import Drawings
+from proxnav.display.layout import layout
 from proxnav.errors import InputError, InputWarning
 from proxnav.ros import CONDUCTOR, VIEWER
 from proxnav.ros.environment import (
@@ -24,12 +27,14 @@ from proxnav.ros.environment import (
     require_ros,
 )
 from proxnav.ros.plan import checked_plan
+from proxnav.runtime.live_view import live_view, python_path
 from proxnav.runtime.run_folder import Result, claim_folder
 from proxnav.runtime.running import Progress
 from proxnav.scenarios.base import Scenario
 from proxnav.scenarios.loading import load_scenario
 
 _GRACE_S = 5.0
+_RVIZ = "rviz2"
 
 
 def launch(
@@ -47,11 +52,14 @@ def launch(
     network: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
+    view: bool = False,
+    rviz: bool = False,
 ) -> Result:
     """Fly a scenario on ROS 2, as fast as it goes unless `rate` paces it to the wall clock.
 
     The nodes named in `without` are left to outside processes, which are waited for at most
-    `timeout_s`. Discovery stays on this machine unless `network`. The rest is as for `run`.
+    `timeout_s`. Discovery stays on this machine unless `network`. With `rviz`, RViz opens, and
+    stays after the run. The rest is as for `run`.
     """
     scenario = load_scenario(scenario, overrides, seed)
     left_out = (without,) if isinstance(without, str) else tuple(without)
@@ -60,17 +68,24 @@ def launch(
     )
     common = _ros_arguments(namespace)
     require_ros()
+    if rviz and not shutil.which(_RVIZ):
+        raise InputError(
+            f"--rviz: there is no {_RVIZ} here. Source ROS's setup file, or use --view."
+        )
     names = plan.started(scenario)
-    if warning := crowding(len(names) + 1, network):
+    if warning := crowding(len(names) + 1 + rviz, network):
         warnings.warn(warning, InputWarning, stacklevel=2)
     with (
         _claimed(plan.out, overwrite),
         TemporaryDirectory(prefix="proxnav-") as scratch,
         exported(middleware_variables(network)),
+        live_view(scenario, view) as listener,
     ):
         from proxnav.ros.conductor import Conductor
         from proxnav.ros.link import connect
 
+        if rviz:
+            _open_rviz(scenario, Path(scratch) / "proxnav.rviz", common)
         file = Path(scratch) / "scenario.yaml"
         file.write_text(scenario.to_yaml(), encoding="utf-8")
         own = [*(["--network"] if network else []), *common]
@@ -87,7 +102,18 @@ def launch(
                 watched = (item for item in children.items() if item[0] != VIEWER)
                 return {name: how for name, child in watched if (how := _how_it_ended(child))}
 
-            return Conductor(link, scenario, plan, ended).conduct(progress)
+            return Conductor(link, scenario, plan, ended).conduct(progress, listener)
+
+
+def _open_rviz(scenario: Scenario, file: Path, ros_arguments: list[str]) -> None:
+    file.write_text(layout(Drawings(scenario)), encoding="utf-8")
+    subprocess.Popen(
+        [_RVIZ, "-d", str(file), *ros_arguments, "-r", "/tf:=tf", "-r", "/tf_static:=tf_static"],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
 
 
 @contextmanager
@@ -120,8 +146,7 @@ def spawned(
     Each ends when its standard input closes, so none outlives this process even if it is killed.
     They are in sessions of their own, so that Ctrl-C leaves them time to hand in their results.
     """
-    path = os.pathsep.join(entry or "." for entry in sys.path)
-    environment = {**os.environ, **variables, "PYTHONPATH": path}
+    environment = {**os.environ, **variables, **python_path()}
     children: dict[str, subprocess.Popen[bytes]] = {}
     try:
         for name, own in arguments.items():

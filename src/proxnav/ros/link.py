@@ -42,6 +42,14 @@ def profile(latched: bool, depth: int) -> QoSProfile:
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.RELIABLE, durability=durability)
 
 
+def matching(offers: Sequence[QoSProfile], latched: bool, depth: int) -> QoSProfile:
+    """The most that a subscriber can ask of all these publishers."""
+    qos = profile(latched and all(o.durability != DurabilityPolicy.VOLATILE for o in offers), depth)
+    if any(offer.reliability == ReliabilityPolicy.BEST_EFFORT for offer in offers):
+        qos.reliability = ReliabilityPolicy.BEST_EFFORT
+    return qos
+
+
 def _depth(topic: AnyTopic) -> int:
     return 100 if topic.kind in (Cloud, Image) else 2000
 
@@ -204,10 +212,7 @@ class Link:
             offers, kinds = [i.qos_profile for i in found], {i.topic_type for i in found}
             port.kinds = sorted(port.kinds, key=lambda kind: kind not in kinds)
             kind = ros_class(topic, port.kinds[0])
-            latched = all(o.durability != DurabilityPolicy.VOLATILE for o in offers)
-            qos = profile(topic.latched and latched, _depth(topic))
-            if any(offer.reliability == ReliabilityPolicy.BEST_EFFORT for offer in offers):
-                qos.reliability = ReliabilityPolicy.BEST_EFFORT
+            qos = matching(offers, topic.latched, _depth(topic))
             if offers and (qos != old.qos_profile or kind is not old.msg_type):
                 self.node.destroy_subscription(old)
                 port.end = self.subscription(kind, topic.name, qos, port.take, raw=True)

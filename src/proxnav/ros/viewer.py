@@ -1,17 +1,21 @@
-"""The node that draws for RViz, and publishes `tf_static`. Nothing waits for it."""
+"""The node that draws for RViz, and publishes `status/*` and `tf_static`. Nothing waits for it."""
 
+import os
 import time
+from contextlib import suppress
 from typing import NoReturn
 
-from visualization_msgs.msg import Marker, MarkerArray
-
 from proxnav.component import AnyTopic
-from proxnav.messages import Message, topics
-from proxnav.messages.frames import fixed_frames
-from proxnav.ros.drawing import Drawing, History, drawings_of
+from proxnav.display.drawings import UNDRAWABLE, Drawings
+from proxnav.messages import Message, Transforms, topics
+from proxnav.messages.frames import fixed_frames, news
+from proxnav.ros.gauges import Gauges
 from proxnav.ros.link import Link, profile
+from proxnav.ros.markers import KINDS, message_of
 from proxnav.ros.parameters import configure
 from proxnav.settings import Positive, Settings
+
+_NICENESS = 10
 
 
 class ViewerOptions(Settings):
@@ -25,35 +29,35 @@ class Viewer:
     """A drawing is made only while something subscribes to it, and is latched."""
 
     def __init__(self, link: Link) -> None:
-        self._link, self._history = link, History()
-        self._scenario, self._options = configure(link, ViewerOptions)
+        self._link = link
+        scenario, self._options = configure(link, ViewerOptions)
+        self._drawings, self._own_frames = Drawings(scenario), fixed_frames(scenario.extrinsics())
+        self._gauges = Gauges(link, self._drawings.scene)
         self._publishers = {
-            drawing: link.publisher(MarkerArray, f"view/{drawing.name}", profile(True, 1))
-            for drawing in drawings_of(self._scenario)
+            drawing: link.publisher(KINDS[drawing.kind], f"view/{drawing.name}", profile(True, 1))
+            for drawing in self._drawings.all
         }
-        self._stale = set(self._publishers)
-        for drawing in self._publishers:
-            for topic in drawing.topics:
-                link.subscribe(topic, self._receive)
+        for topic in (*self._drawings.topics, topics.INNOVATIONS):
+            link.subscribe(topic, self._receive)
         link.advertise(topics.MOUNTINGS)
-        link.publish(topics.MOUNTINGS, fixed_frames(self._scenario.extrinsics()))
+        link.publish(topics.MOUNTINGS, self._own_frames)
 
     def run(self) -> NoReturn:
+        os.nice(_NICENESS)
+        drawings = self._drawings
         while True:
             until = time.monotonic() + self._options.redraw_s
             while time.monotonic() < until:
                 self._link.spin(max(until - time.monotonic(), 0.0))
-            for drawing, publisher in self._publishers.items():
-                if self._is_wanted(drawing):
-                    drawn = drawing.draw(self._scenario, self._history)
-                    wipe = Marker(action=Marker.DELETEALL)
-                    publisher.publish(MarkerArray(markers=[wipe, *drawn]))
-                    self._stale.discard(drawing)
-
-    def _is_wanted(self, drawing: Drawing) -> bool:
-        watched = self._publishers[drawing].get_subscription_count() > 0
-        return watched and drawing in self._stale and all(self._history[t] for t in drawing.topics)
+            for drawing in drawings.due():
+                publisher = self._publishers[drawing]
+                shapes = drawings.draw(drawing) if publisher.get_subscription_count() else None
+                if shapes is not None:
+                    publisher.publish(message_of(drawing, shapes, drawings.scene))
 
     def _receive(self, topic: AnyTopic, message: Message) -> None:
-        if self._history.add(topic, message):
-            self._stale |= {d for d in self._publishers if topic in d.topics and not d.still}
+        if isinstance(message, Transforms):
+            message = news(message, self._own_frames)
+        self._drawings.hear(topic, message)
+        with suppress(*UNDRAWABLE):
+            self._gauges.hear(topic, message)

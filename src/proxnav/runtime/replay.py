@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -16,6 +17,7 @@ from proxnav.runtime.drivers.clock_checks import ClockSteps, longest_delay_s
 from proxnav.runtime.drivers.conventions import converted
 from proxnav.runtime.drivers.problems import Problem
 from proxnav.runtime.in_process import Stack
+from proxnav.runtime.live_view import live_view
 from proxnav.runtime.preflight import Preflight
 from proxnav.runtime.run_folder import Recording, Result
 from proxnav.runtime.running import Progress
@@ -36,6 +38,7 @@ def replay(
     truth: str | Path | Sequence[str | Path] | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    view: bool = False,
 ) -> Result:
     """Estimate from a bag, as a folder or a file. Nothing is written unless `out` names a folder.
 
@@ -45,14 +48,15 @@ def replay(
     scenario, path = load_scenario(scenario, overrides), Path(bag)
     if out is not None and path.resolve().is_relative_to(Path(out).resolve() / "bag"):
         raise InputError(f"{out} holds the bag that is to be replayed. Choose another --out.")
-    with open_bag(path) as source:
+    with open_bag(path) as source, ExitStack() as cleanup:
         feed = BagFeed(path, source, scenario, remap or {}, bool(truth))
         preflight = Preflight(feed, scenario)
         if any(problem.fatal for problem in preflight.problems):
             lines = "".join(f"\n  {preflight.line(problem)}" for problem in preflight.problems)
             raise InputError(f"{path} cannot be replayed as it is:{lines}")
         true_path = _truth(truth, scenario, preflight.span) if truth else []
-        recording, rejected = Recording(scenario, "replay", out, overwrite), Counter[str]()
+        listener, rejected = cleanup.enter_context(live_view(scenario, view)), Counter[str]()
+        recording = Recording(scenario, "replay", out, overwrite, listener=listener)
         told: set[tuple[object, str]] = set()
 
         def say(problem: Problem) -> None:

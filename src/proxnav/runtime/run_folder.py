@@ -25,6 +25,7 @@ from proxnav.errors import InputError, WriteError
 from proxnav.files import is_disk_full, read_text, write_error, write_whole, writing
 from proxnav.formats.bag_writing import BagWriter
 from proxnav.messages import Message, topics
+from proxnav.runtime.in_process import Listener
 from proxnav.runtime.log_files import LogWriter, read_log
 from proxnav.runtime.replacing import Replacement, make_folder
 from proxnav.scenarios.base import Scenario
@@ -129,6 +130,7 @@ class Recording:
         out: str | Path | None,
         overwrite: bool = False,
         bag: bool = False,
+        listener: Listener | None = None,
     ) -> None:
         if bag and out is None:
             raise InputError("a bag needs a folder to be written in. Give `out` as well.")
@@ -140,7 +142,7 @@ class Recording:
         self.problems: list[str] = []
         """What was found wrong with a recording, for the runner to fill in too."""
         self._metrics: dict[str, Any] = {"format": FORMAT, "status": "partial", "runner": runner}
-        self._overwrite, self._wants_bag = overwrite, bag
+        self._overwrite, self._wants_bag, self._listener = overwrite, bag, listener
         self.bag: BagWriter | None = None
         self._writer: LogWriter | None = None
         self._failure: WriteError | None = None
@@ -158,6 +160,8 @@ class Recording:
         return self
 
     def record(self, topic: AnyTopic, message: Message) -> None:
+        if self._listener:
+            self._listener(topic, message)
         logged = self._worth_logging(topic, message) and self.log.record(topic, message)
         if self.folder and self._writer and not self._failure:
             try:

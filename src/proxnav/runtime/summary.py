@@ -1,5 +1,7 @@
 """A finished run in a few lines, for a terminal."""
 
+from collections.abc import Sequence
+
 from proxnav.runtime.run_folder import Result
 
 
@@ -8,8 +10,7 @@ def summary(result: Result) -> str:
     if errors := metrics["errors"]:
         rows = [["error", *next(iter(errors.values()))]]
         rows += [[name, *(f"{v:.3g}" for v in own.values())] for name, own in errors.items()]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        lines += aligned(rows)
     if nees := metrics.get("nees"):
         lines.append(f"Mean NEES {nees['mean']:.1f}, with {nees['dof']} degrees of freedom.")
     for node, counts in metrics["counts"].items():
@@ -17,3 +18,8 @@ def summary(result: Result) -> str:
     if result.folder:
         lines.append(f"Done in {metrics['wall_s']:.0f} s. Report: {result.folder / 'report.html'}")
     return "\n".join(lines)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

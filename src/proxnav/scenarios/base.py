@@ -112,7 +112,7 @@ class Scenario(Settings):
 
     @property
     def view(self) -> str:
-        """The name of its module in `analysis` and in `ros.drawing`, and of its RViz layout."""
+        """The name of its module in `analysis` and in `display.views`, and of its RViz layout."""
         return view_of(self.parts)
 
     def derived(self) -> dict[str, Any]:
