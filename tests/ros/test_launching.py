@@ -105,22 +105,30 @@ def test_a_rate_paces_the_same_run_and_says_if_it_falls_behind(toy, launch, tmp_
     assert not stall_s or "times real time, not 10" in stack.output
 
 
-@pytest.mark.parametrize("stall_s", [0, 2])
-def test_beside_an_outside_node_every_reading_arrives_and_the_clock_waits_for_a_stall(
-    toy, start, namespace, stall_s
+def test_faster_than_real_time_the_clock_waits_for_an_outside_node_that_answers(
+    toy, start, namespace
 ):
-    start(
-        "-m",
-        "proxnav.ros",
-        "imu",
-        "--ros-args",
-        "-r",
-        f"__ns:=/{namespace}",
-        "-p",
-        f"scenario:={toy}",
-    )
-    options = {"namespace": namespace, "timeout_s": 300, "without": ["imu", "viewer", "mapper"]}
-    result = proxnav.launch(toy, overrides={"stall_s": stall_s}, rate=5, **options)
+    ros = "--ros-args", "-r", f"__ns:=/{namespace}", "-p", f"scenario:={toy}", "-p", "stall_s:=1.0"
+    start("-m", "proxnav.ros", "estimator", *ros)
+    options = {
+        "namespace": namespace,
+        "timeout_s": 300,
+        "without": ["estimator", "viewer", "mapper"],
+    }
+    result = proxnav.launch(toy, rate=50, **options)
+    np.testing.assert_array_equal(result.estimate.position, proxnav.run(toy).estimate.position)
+
+
+@pytest.mark.parametrize(("rate", "stall_s"), [(1, 0), (10, 2)])
+def test_beside_a_silent_outside_node_every_reading_arrives_and_the_clock_waits_for_a_stall(
+    toy, probe, namespace, rate, stall_s
+):
+    from geometry_msgs.msg import Vector3Stamped
+
+    probe.node.create_publisher(Vector3Stamped, "sun_sensor/direction", 10)
+    settings = {"stall_s": stall_s, "components.sun.class": "toy_family:Silent"}
+    options = {"namespace": namespace, "without": ["sun", "viewer", "mapper"]}
+    result = proxnav.launch(toy, overrides=settings, rate=rate, **options)
     assert result.metrics["counts"] == {"estimator": {"readings": 34}}
     assert result.estimate.stamps[-1] == 9_900_000_000
     np.testing.assert_array_equal(result.truth.stamps, proxnav.run(toy).truth.stamps)

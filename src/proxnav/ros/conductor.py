@@ -32,6 +32,8 @@ from proxnav.runtime.sequencing import Mail
 from proxnav.runtime.summary import summary
 from proxnav.scenarios.base import Scenario
 
+_ANSWER_S = 5.0
+"""At a rate, an outside node that leaves a tick unanswered so long is waited for no more."""
 _PROGRESS_S = 5.0
 """Between the lines of progress in the log."""
 
@@ -59,8 +61,7 @@ class Conductor:
         # An outside node owes its first output, and any other that one of ours reads.
         self._owed = [t for t in outputs if t in made + read + main and not t.latched]
         self._owed_from_outside = [topic for topic in self._owed if topic not in made]
-        # Only an outside node may miss a tick. Among ours, a rate merely paces the lockstep.
-        self._in_lockstep = plan.rate is None or not self._owed_from_outside
+        self._in_lockstep = True
 
         link.advertise(CLOCK)
         for topic in outputs + read + beside(self._owed_from_outside):
@@ -96,7 +97,9 @@ class Conductor:
         self._run, self._stamp, self._lockstep = self._plan.token + uuid.uuid4().hex, 0, None
         link.forget_sent()
         link.rejected.clear()
-        roster.begin(self._in_lockstep)
+        roster.begin()
+        # Hardware keeps real time, and cannot be waited for. What runs faster is a program.
+        self._in_lockstep = not (self._owed_from_outside and (self._plan.rate or math.inf) <= 1)
         self._command()
         roster.wait(partial(self._unheard, self._owed_from_outside), "to publish")
         roster.wait(
@@ -138,21 +141,9 @@ class Conductor:
         began, self._stamp = time.monotonic(), stamp
         recording.record(CLOCK, Message(stamp, ""))
         self._link.publish(CLOCK, Message(stamp, ""))
-        if lockstep := self._lockstep:
-            lockstep.tick(stamp)
-            unseen = [
-                node for node in self._inside if node.due(stamp, substep) and not answers(node)
-            ]
-            self._roster.wait(
-                lambda: (
-                    self._roster.owing(lockstep.missing())
-                    or self._roster.silent(unseen, lambda report: report.stamp == stamp)
-                ),
-                f"to answer the tick at {stamp / NANOSECONDS:g} s",
-            )
-            for _, mail in lockstep.steps(stamp):
-                _record(recording, mail)
-        else:
+        if self._lockstep:
+            self._await_answers(recording, self._lockstep, stamp, substep)
+        if not self._lockstep:
             # Whatever the rate, the clock waits for a node that is still busy with an earlier tick,
             # and to hear if a sub-step is wanted.
             self._roster.wait(
@@ -167,11 +158,33 @@ class Conductor:
                     self._roster.listen(0.05)
         self._diagnostics.stepped(time.monotonic() - began)
 
+    def _await_answers(
+        self, recording: Recording, lockstep: Lockstep, stamp: int, substep: bool
+    ) -> None:
+        lockstep.tick(stamp)
+        unseen = [node for node in self._inside if node.due(stamp, substep) and not answers(node)]
+        purpose = f"to answer the tick at {stamp / NANOSECONDS:g} s"
+        unpaid = self._roster.wait(
+            lambda: (
+                self._roster.owing(lockstep.missing())
+                or self._roster.silent(unseen, lambda report: report.stamp == stamp)
+            ),
+            purpose,
+            _ANSWER_S if self._plan.rate else math.inf,
+        )
+        for _, mail in lockstep.steps(stamp):
+            _record(recording, mail)
+        if unpaid:
+            self._link.log.warning(f"{unpaid.who} failed {purpose}. No tick waits for it any more.")
+            _record(recording, lockstep.give_up())
+            self._lockstep, self._in_lockstep = None, False
+            self._command()
+
     def _finish(
         self,
         recording: Recording,
         nodes: list[Node],
-        wait: Callable[[Callable[[], Debt | None]], None],
+        wait: Callable[[Callable[[], Debt | None]], object],
     ) -> None:
         """Each node in turn takes in the last that was sent before it, and has its last word."""
         last_sent = self._link.last_sent()

@@ -135,7 +135,7 @@ class ComponentNode:
             return Lockstep(self._schedule, awaited, self._counts)
         if self._node.kind.inputs:
             hold_s, jump = self._options.hold_s, jump_of(self._scenario)
-            return Stream(self._node, self._schedule, hold_s, jump)
+            return Stream(self._node, self._schedule, hold_s, jump, self._stamp)
         return Lockstep(self._schedule, {}, self._counts)
 
     @property
@@ -151,6 +151,12 @@ class ComponentNode:
             self._begin()
             while self._early and command.lockstep:
                 self._pass_on(*self._early.popitem())
+        elif earlier.lockstep and not command.lockstep and isinstance(self._pacer, Lockstep):
+            held = self._pacer.give_up()
+            if self._node.kind.inputs:
+                self._pacer = self._new_pacer()
+            for topic, message in held:
+                self._pacer.receive(topic, message)
 
     def _reset(self, _: Any, response: Any) -> Any:
         response.success = self._command is None

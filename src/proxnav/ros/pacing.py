@@ -157,6 +157,14 @@ class Lockstep:
         if mail := self._take(self.next):
             yield self.next, mail
 
+    def give_up(self) -> Mail:
+        """Wait for no topic any more, and return all that is held."""
+        mail, self._loose = self._loose, []
+        for topic, feed in self._feeds.items():
+            mail += [(topic, message) for message in (*(m for _, m in feed.queue), *feed.unplaced)]
+        self._feeds = {}
+        return mail
+
     def _take(self, stamp: int) -> Mail:
         mail, self._loose = self._loose, []
         for topic, feed in self._feeds.items():
@@ -168,11 +176,14 @@ class Lockstep:
 class Stream:
     """Flight code steps at each stamp of its inputs; a simulated sensor, once a period."""
 
-    def __init__(self, node: Node, schedule: Schedule, hold_s: float, jump: int) -> None:
+    def __init__(
+        self, node: Node, schedule: Schedule, hold_s: float, jump: int, stepped: int | None = None
+    ) -> None:
+        """`stepped` is the stamp of its last step, if it has had one."""
         self._sequencer = Sequencer(node.kind.inputs, hold_s, jump, eager=True)
         self._schedule = None if node.flight else schedule
         self._gathered: Mail = []
-        self._last_due: int | None = None
+        self._last_due = None if stepped is None else schedule.latest(stepped)
 
     def receive(self, topic: AnyTopic, message: Message) -> None:
         self._sequencer.add(topic, message, time.monotonic())

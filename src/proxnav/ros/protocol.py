@@ -22,7 +22,7 @@ _DEPTH = 100
 
 
 class Command(BaseModel):
-    """Latched. A new `run` makes each node start afresh."""
+    """Latched. A new `run` makes each node start afresh. Within one, `lockstep` may end."""
 
     run: str
     lockstep: bool

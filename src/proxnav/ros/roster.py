@@ -1,5 +1,6 @@
 """The conductor's record of the nodes: what each last said, and waiting for those that owe."""
 
+import math
 import os
 import time
 from collections.abc import Callable, Iterable
@@ -38,12 +39,11 @@ class Roster:
         self._producers = {topic: node.name for node in nodes for topic in node.kind.outputs}
         self.reports: dict[str, protocol.Report] = {}
         self._restarted: dict[str, str] = {}
-        self._in_lockstep = True
         protocol.listen(link, protocol.REPORTS, protocol.Report, self._hear)
 
-    def begin(self, in_lockstep: bool) -> None:
+    def begin(self) -> None:
         """A run."""
-        self._restarted, self._in_lockstep = {}, in_lockstep
+        self._restarted.clear()
 
     def owing(self, topics: Iterable[AnyTopic], together: bool = False) -> Debt | None:
         """The first producer of these topics, which the rest may be waiting for; or all of them."""
@@ -73,13 +73,20 @@ class Roster:
         for name, fate in self.casualties().items():
             raise RunError(f"{name} {fate}")
 
-    def wait(self, debt: Callable[[], Debt | None], purpose: str) -> None:
-        """Until nothing is owed. Raises if the same debt stands for too long."""
+    def wait(
+        self, debt: Callable[[], Debt | None], purpose: str, forgiven_s: float = math.inf
+    ) -> Debt | None:
+        """Until nothing is owed, or an outside node's debt is forgiven, which it then returns.
+
+        Raises if the same debt stands for too long.
+        """
         standing, since, told = None, 0.0, False
         while owed := debt():
             if owed != standing:
                 standing, since, told = owed, time.monotonic(), False
             waited_s, timeout_s = time.monotonic() - since, self._plan.timeout_s
+            if owed.outside and forgiven_s < math.inf and waited_s > min(forgiven_s, timeout_s):
+                return owed
             if waited_s > (timeout_s if owed.outside else max(timeout_s, _PATIENCE_S)):
                 mend = _MEND if owed.outside else ""
                 raise RunError(f"waited {waited_s:.0f} s for {self._told(owed, purpose)}.{mend}")
@@ -87,6 +94,7 @@ class Roster:
                 self._link.log.info(f"waiting for {self._told(owed, purpose)}")
                 told = True
             self.listen(0.05)
+        return None
 
     def _told(self, owed: Debt, purpose: str) -> str:
         topics = ", ".join(map(self._link.full_name, owed.topics))
@@ -98,7 +106,7 @@ class Roster:
         earlier, self.reports[report.node] = self.reports.get(report.node), report
         if earlier and report.run and earlier.run == report.run and earlier.pid != report.pid:
             self._link.rejected[f"{report.node} was restarted, and lost its state"] += 1
-            if self._in_lockstep:
+            if self._plan.rate is None:
                 self._restarted[report.node] = "was restarted, and lost its state."
 
 

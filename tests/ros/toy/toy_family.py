@@ -87,6 +87,15 @@ class Controller(Mixer):
         return {topics.TORQUE: Vector(stamp, "base_link", torque)}
 
 
+class Silent(Component):
+    """Stands for an outside node."""
+
+    outputs = (topics.SUN,)
+
+    def step(self, stamp, inbox):
+        return {}
+
+
 class Toy(Scenario):
     gain: float = 1.0
     fail_at_s: float = 1e12
