@@ -112,10 +112,8 @@ def test_a_played_bag_gives_the_viewer_the_status_topics_and_echo_all_that_a_fli
     }
     late = {name: probe.collect(kind, name, latched) for name, kind in kinds.items()}
     sigmas = late["status/three_sigma/position_m"]
-    probe.until(
-        lambda: all(late.values()) and len(sigmas) == 81 and len(late["status/faults"]) == 2
-    )
-    assert [text.data for text in late["status/faults"]] == ["none", "star_tracker silent"]
+    probe.until(lambda: all(late.values()) and len(sigmas) == 81)
+    probe.until(lambda: late["status/faults"][-1].data == "star_tracker silent")
     assert sigmas[-1].data == pytest.approx(
         3 * flown.estimate.pose_covariance[-1, :3, :3].trace() ** 0.5
     )

@@ -47,18 +47,18 @@ class Gauges:
 
     def _show(self, name: str, value: float | None) -> None:
         if value is not None and math.isfinite(value):
-            self._publish(name, Float64(data=float(value)))
+            self._publish(name, Float64(data=float(value)), _DEPTH)
 
     def _say(self, name: str, text: str) -> None:
         if self._words.get(name) != text:
             self._words[name] = text
-            self._publish(name, String(data=text))
+            self._publish(name, String(data=text), 1)
 
-    def _publish(self, name: str, message: Any) -> None:
+    def _publish(self, name: str, message: Any, depth: int) -> None:
         if name not in self._publishers:
             topic = f"status/{name.replace(' ', '_')}"
             self._publishers[name] = self._link.publisher(
-                type(message), topic, profile(True, _DEPTH)
+                type(message), topic, profile(True, depth)
             )
         self._publishers[name].publish(message)
 
