@@ -22,6 +22,7 @@ UP = np.eye(3)[2]
 TEXT_PX = 19.0
 _MOST_MAGNIFIED, _MAP_POINTS, _SCAN_POINTS, _CONTOURS = 1e4, 250_000, 2500, 14
 _SIGHT = "#ffe22e60"
+_IN_SIGHT = math.cos(math.radians(26))
 
 
 def framed(scene: Scene, radii: float = 7.5, ranges: float = 2.3) -> Camera:
@@ -91,11 +92,13 @@ def _spacecraft(scene: Scene) -> list[Shape]:
 
 
 def _pointer(scene: Scene, place: Array) -> list[Shape]:
-    """Towards a spacecraft that lies beyond the camera, as that is framed on the target."""
-    way = place - scene.camera.focus
-    if (distance := math.hypot(*way)) < 0.7 * scene.camera.distance:
+    """Towards a spacecraft that is out of sight as the view opens."""
+    camera = scene.camera
+    way = place - camera.focus
+    from_eye, distance = camera.distance * camera.backwards - way, math.hypot(*way)
+    if from_eye @ camera.backwards > _IN_SIGHT * math.hypot(*from_eye):
         return []
-    ends = scene.camera.focus + np.outer([240, 300, 330], scene.pixel * way / distance)
+    ends = camera.focus + np.outer([240, 300, 330], scene.pixel * way / distance)
     text = f"to the spacecraft, {shapes.length_text(distance)}"
     return [
         shapes.line("pointer", shapes.ESTIMATE, ends[:2], 4 * scene.pixel),
