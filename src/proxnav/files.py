@@ -28,6 +28,11 @@ def shipped(folder: str) -> Path:
     return installed if installed.is_dir() else package.parents[1] / folder
 
 
+def cache_folder() -> Path:
+    """The user's, for what can be made again. It need not exist."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "proxnav"
+
+
 def read_bytes(path: Path, limit: int | None = None, mend: str = "Check the path.") -> bytes:
     """The content of a file. One of over `limit` bytes is refused, with the advice in `mend`."""
     try:

@@ -1,4 +1,5 @@
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -120,6 +121,28 @@ def test_a_fault_is_red_in_the_status_and_named_on_the_spacecraft():
     assert share(well, shapes.FAULT) == 0 and share(ill, shapes.FAULT) > 0.03
     found = seen("spacecraft", Health.SILENT)
     assert (found["name"].text, found["spacecraft"].colour) == ("lidar silent", shapes.FAULT)
+
+
+def test_the_banner_is_green_only_for_a_live_and_finite_estimate_with_good_health():
+    def is_green(*mail, ended=False):
+        drawings = Drawings(proxnav.load_scenario("tumbling_pose"))
+        for topic, message in (*ESTIMATED, *mail):
+            drawings.hear(topic, message)
+        if ended:
+            drawings.end("finished")
+        return share(drawings.draw(drawings.due()[0])[0], "#14532d") > 0
+
+    well = topics.HEALTH, health_table(0, {"navigation": Health.OK})
+    lost = topics.ESTIMATE, replace(ESTIMATED[0][1], position=np.full(3, np.nan))
+    assert is_green(well) and not (is_green() or is_green(well, ended=True) or is_green(well, lost))
+
+
+@pytest.mark.parametrize(("first_s", "shown_s"), [(50, 60), (1_900_000_000, 10)])
+def test_a_late_viewer_shows_the_simulation_s_time_but_dates_from_their_first(first_s, shown_s):
+    scene = Drawings(proxnav.load_scenario("tumbling_pose")).scene
+    for seconds in (first_s, first_s + 10):
+        scene.hear(topics.ESTIMATE, replace(ESTIMATED[0][1], stamp=seconds * 10**9))
+    assert status_of(scene).time_s == shown_s
 
 
 def test_a_limb_is_drawn_on_its_own_image_and_on_no_other():

@@ -255,6 +255,19 @@ def test_a_launch_that_discovery_could_not_hold_is_warned_of(probe):
     assert environment.crowding(10, network=False) is environment.crowding(32, network=True) is None
 
 
+def test_an_rviz_that_cannot_start_is_named_and_the_run_goes_on(
+    toy, start, namespace, tmp_path, monkeypatch
+):
+    (tmp_path / "rviz2").write_text(
+        '#!/bin/sh\ngrep -q view/status "$2" && echo no screen >&2; exit 3'
+    )
+    (tmp_path / "rviz2").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    with pytest.warns(UserWarning, match="RViz ended with status 3. no screen"):
+        result = proxnav.launch(toy, rviz=True, namespace=namespace, without=["viewer", "mapper"])
+    assert result.metrics["status"] == "complete"
+
+
 def test_a_launch_that_fails_before_it_records_keeps_the_run_that_was_there(tmp_path, monkeypatch):
     from proxnav.ros import launching
 

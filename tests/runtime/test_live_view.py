@@ -88,7 +88,7 @@ def test_a_reader_that_falls_behind_gets_the_newest_scans():
         feed = live_view.Feed(proxnav.load_scenario("asteroid_survey"), ours.makefile("wb", 0))
         for stamp in range(10_000):
             feed.hear(topics.LIDAR, Cloud(stamp, "lidar", np.zeros((100_000, 3), np.float32)))
-        feed.close()
+        feed.close("finished")
         pickle.load(reader)
         stamps = []
         while stamps[-1:] != [9999]:

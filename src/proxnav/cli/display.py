@@ -1,6 +1,7 @@
 """What the commands print."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 @contextmanager
 def progress_bar(title: str, folder: Path, advice: str = "") -> Iterator[Callable[[float], None]]:
     """A bar on a terminal, and nothing elsewhere. On Ctrl-C it says where the partial work is."""
-    console = Console(stderr=True)
+    console, began = Console(stderr=True), time.time()
     columns = (
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
@@ -30,7 +31,8 @@ def progress_bar(title: str, folder: Path, advice: str = "") -> Iterator[Callabl
             task = bar.add_task(title, total=1.0)
             yield lambda share: bar.update(task, completed=share)
     except KeyboardInterrupt:
-        kept = f" What was done is in {folder}. {advice}".rstrip() if folder.exists() else ""
+        is_new = any(advice or file.stat().st_mtime >= began for file in folder.glob("*"))
+        kept = f" What was done is in {folder}. {advice}".rstrip() if is_new else ""
         print(f"proxnav: interrupted.{kept}", file=sys.stderr)
         raise SystemExit(130) from None
 

@@ -1,6 +1,6 @@
 """The live view's process: `python -m proxnav.display PORT`, with pickles on standard input.
 
-The first is the scenario, and each later one a list of topics with their messages.
+The first is the scenario, then come lists of topics with their messages, and last how it ended.
 """
 
 import os
@@ -42,9 +42,13 @@ def main() -> None:
         webbrowser.open(browser.url)
     while time.monotonic() - needed_s < _LINGER_S:
         for parcel in [parcels.get() for _ in range(parcels.qsize())]:
-            running = parcel is not None
-            for topic, message in pickle.loads(parcel) if parcel else ():
-                drawings.hear(topic, message)
+            content = pickle.loads(parcel) if parcel else "stopped"
+            if not isinstance(content, str):
+                for topic, message in content:
+                    drawings.hear(topic, message)
+            elif running:
+                drawings.end(content)
+                running = False
         if browser.is_watched:
             browser.redraw()
         if running or browser.is_watched:

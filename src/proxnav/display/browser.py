@@ -53,11 +53,8 @@ class Browser:
         server.scene.configure_environment_map(None)
         server.scene.configure_default_lights(False)
         server.scene.add_light_ambient("/fill", intensity=0.45)
-        server.scene.add_light_directional(
-            "/key", intensity=2.6, position=tuple(_DISTANCE * camera.light)
-        )
-        eye, focus = server.initial_camera, self._scale * np.array(camera.focus)
-        eye.position, eye.look_at, eye.fov = focus + _DISTANCE * camera.backwards, focus, np.pi / 4
+        self._is_framed = False
+        self._frame()
         for drawing in sorted(drawings.all, key=lambda drawing: drawing.kind != "image"):
             self._add_controls(drawing)
 
@@ -70,9 +67,23 @@ class Browser:
         return bool(self._server.get_clients())
 
     def redraw(self) -> None:
+        scene = self._drawings.scene
+        if not self._is_framed and scene.lidar():
+            scene.camera, self._is_framed = scene.view.camera(scene), True
+            self._frame()
         for drawing in self._drawings.due():
             if (shapes := self._drawings.draw(drawing)) is not None:
                 self._show(drawing, shapes)
+
+    def _frame(self) -> None:
+        server, camera = self._server, self._drawings.scene.camera
+        server.scene.add_light_directional("/key", intensity=2.6, position=tuple(camera.light))
+        focus = self._scale * np.array(camera.focus)
+        place = focus + self._scale * camera.distance * camera.backwards
+        start = server.initial_camera
+        start.position, start.look_at, start.up, start.fov = place, focus, camera.up, np.pi / 4
+        for eye in (client.camera for client in server.get_clients().values()):
+            eye.position, eye.look_at, eye.up_direction = place, focus, camera.up
 
     def _add_controls(self, drawing: Drawing) -> None:
         gui = self._server.gui

@@ -12,13 +12,12 @@ from proxnav.display.scene import Camera, Drawing, Scene
 from proxnav.display.shapes import Dots, Label, Lines, Shape, Surface
 from proxnav.geometry.pose import Pose
 from proxnav.hardware.sensor import ImagerSettings
-from proxnav.hardware.target_sensors import CameraSettings
+from proxnav.hardware.target_sensors import CameraSettings, LidarSettings
 from proxnav.messages import Odometry, topics
 from proxnav.messages.topics import Topic
 from proxnav.registration.sampling import spread
 
 ESTIMATED, _TRUE = (topics.ESTIMATE, topics.TARGET), (topics.TRUTH, topics.TRUTH_TARGET)
-UP = np.eye(3)[2]
 TEXT_PX = 19.0
 _MOST_MAGNIFIED, _MAP_POINTS, _SCAN_POINTS, _CONTOURS = 1e4, 250_000, 2500, 14
 _SIGHT = "#ffe22e60"
@@ -43,17 +42,21 @@ def label(
     camera = scene.camera
     depth = 1 - float((place - camera.focus) @ camera.backwards) / camera.distance
     pixel = scene.pixel * max(depth, 0.2)
-    return Label(name, colour, place + lift_px * pixel * UP, text, TEXT_PX * pixel)
+    return Label(name, colour, place + lift_px * pixel * camera.up, text, TEXT_PX * pixel)
 
 
 def marked(scene: Scene, pose: Pose) -> list[Shape]:
     """The spacecraft as a box far larger than life. A fault turns it red, and is named on it."""
-    faults = status.faults_text(status.health_of(scene))
-    colour = shapes.FAULT if faults else shapes.ESTIMATE
+    colour, faults = _state(scene)
     return [
         shapes.box("spacecraft", colour, pose, 13 * scene.pixel),
         label(scene, "name", colour, pose.translation, faults or "spacecraft", -45),
     ]
+
+
+def _state(scene: Scene) -> tuple[str, str]:
+    faults = status.faults_text(status.health_of(scene))
+    return shapes.FAULT if faults else shapes.ESTIMATE, faults
 
 
 def _body(scene: Scene) -> list[Shape]:
@@ -87,7 +90,8 @@ def _spacecraft(scene: Scene) -> list[Shape]:
     edges = np.stack(
         [np.vstack([0 * corners, np.roll(corners, 1, axis=0)]), np.tile(corners, (2, 1))], 1
     )
-    edges = (pose @ sensor.mounting.body_from_sensor).apply(edges)
+    mounting = isinstance(sensor, LidarSettings) and scene.lidar()
+    edges = (pose @ (mounting or sensor.mounting.body_from_sensor)).apply(edges)
     return [*drawn, Lines("field of view", _SIGHT, edges, scene.pixel)]
 
 
@@ -99,10 +103,10 @@ def _pointer(scene: Scene, place: Array) -> list[Shape]:
     if from_eye @ camera.backwards > _IN_SIGHT * math.hypot(*from_eye):
         return []
     ends = camera.focus + np.outer([240, 300, 330], scene.pixel * way / distance)
-    text = f"to the spacecraft, {shapes.length_text(distance)}"
+    text, colour = f"to the spacecraft, {shapes.length_text(distance)}", _state(scene)[0]
     return [
-        shapes.line("pointer", shapes.ESTIMATE, ends[:2], 4 * scene.pixel),
-        label(scene, "range", shapes.ESTIMATE, ends[2], text, -20),
+        shapes.line("pointer", colour, ends[:2], 4 * scene.pixel),
+        label(scene, "range", colour, ends[2], text, -20),
     ]
 
 

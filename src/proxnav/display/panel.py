@@ -15,15 +15,23 @@ from proxnav.health import Health
 
 WIDTH, HEIGHT = 360, 490
 _MARGIN, _LINE, _FAINT, _RULE = 12, 21, "#9aa3b5", "#2a3042"
+_WELL = "#14532d"
 _HEALTH_COLOURS = {Health.OK: shapes.GOOD, Health.DEGRADED: shapes.DOUBTFUL}
 
 
-def panel(title: str, status: Status, legend: Sequence[Key]) -> np.ndarray:
+def panel(title: str, status: Status, legend: Sequence[Key], news: str = "") -> np.ndarray:
+    """`news` says why the status may no longer hold."""
     page = _Page(HEIGHT + _LINE * (len(legend) + len(status.health)))
     page.row(title, size=21)
     page.row(status.phase, _time_text(status.time_s), size=17)
-    faults = faults_text(status.health)
-    page.banner(f"FAULT: {faults}" if faults else "no fault", shapes.FAULT if faults else "#14532d")
+    if any(error.size == math.inf for error in status.errors):
+        page.banner("FAULT: the estimate is not finite", shapes.FAULT)
+    elif faults := faults_text(status.health):
+        page.banner(f"FAULT: {faults}", shapes.FAULT)
+    elif news or not status.health:
+        page.banner(news or "no report of health", _RULE)
+    else:
+        page.banner("no fault", _WELL)
     for error in status.errors:
         _error_rows(page, error)
     if status.propellant_kg is not None:
@@ -39,7 +47,7 @@ def panel(title: str, status: Status, legend: Sequence[Key]) -> np.ndarray:
 
 def _error_rows(page: "_Page", error: Error) -> None:
     def text(value: float) -> str:
-        return shapes.length_text(value) if error.unit == "m" else f"{value:.2g}°"
+        return shapes.length_text(value) if error.unit == "m" else f"{float(f'{value:.2g}'):g}°"
 
     if math.isnan(error.size):
         page.row(f"{error.name}, 3 sigma", text(error.three_sigma))

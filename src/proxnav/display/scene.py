@@ -17,7 +17,7 @@ from proxnav.display.shapes import Colour, Shape, light
 from proxnav.errors import InputError
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.pose import Pose
-from proxnav.messages import Message, Transforms, topics
+from proxnav.messages import NANOSECONDS, Message, Transforms, topics
 from proxnav.navigation.extrinsics import Extrinsics
 
 Key: TypeAlias = tuple[Colour | tuple[Colour, ...], str]
@@ -25,6 +25,7 @@ Key: TypeAlias = tuple[Colour | tuple[Colour, ...], str]
 
 _PIXELS = 1050
 """Of a window 870 high with a view of 45°, over the camera's distance."""
+_DATES = 500_000_000 * NANOSECONDS
 _SHRUNK = 0.97
 """A map whose centre of mass is a few metres off still shows on the true body."""
 
@@ -36,17 +37,23 @@ class Camera(NamedTuple):
     focus: tuple[float, float, float] = (0.0, 0.0, 0.0)
     yaw: float = 0.8
     pitch: float = 0.45
+    axes: Array = np.eye(3)
+    """That the angles are in. RViz cannot turn them."""
 
     @property
     def backwards(self) -> Array:
         """From the focus to the camera."""
         level = np.cos(self.pitch)
-        return np.array([level * np.cos(self.yaw), level * np.sin(self.yaw), np.sin(self.pitch)])
+        return self.axes @ [level * np.cos(self.yaw), level * np.sin(self.yaw), np.sin(self.pitch)]
+
+    @property
+    def up(self) -> Array:
+        return self.axes[:, 2]
 
     @property
     def light(self) -> Array:
         """Towards a lamp above and to the left of it, which shows more relief than a headlight."""
-        way = self.backwards + np.cross(self.backwards, [0, 0, 1]) + [0, 0, 0.7]
+        way = self.backwards + np.cross(self.backwards, self.up) + 0.7 * self.up
         return way / np.linalg.norm(way)
 
 
@@ -111,6 +118,19 @@ class Scene:
             if target := self.scenario.world().target:
                 return light(target.body.mesh, _SHRUNK)
         return None
+
+    @property
+    def time_s(self) -> float:
+        """A simulation's clock counts from its start. Dates count from the first that was heard."""
+        if not (estimates := self.history[topics.ESTIMATE]):
+            return 0.0
+        first = estimates[0].stamp
+        return (estimates[-1].stamp - first * (first > _DATES)) / NANOSECONDS
+
+    def lidar(self) -> Pose | None:
+        """In `base_link`, as the last scan has it."""
+        clouds = self.history[topics.LIDAR]
+        return self.extrinsics.find(clouds[-1].frame, "lidar") if clouds else None
 
     def from_world(self, stamp: int) -> Pose:
         """Into the view's frame, by the estimate."""

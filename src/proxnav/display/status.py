@@ -24,7 +24,7 @@ class Error(NamedTuple):
     name: str
     unit: str
     size: float
-    """NaN with no truth."""
+    """NaN with no truth, and infinite if the estimate is not finite."""
     three_sigma: float
     """Of the root sum of squares."""
 
@@ -41,7 +41,7 @@ def status_of(scene: Scene) -> Status:
     history = scene.history
     estimates, budget = history[topics.ESTIMATE], history[topics.TRUTH_BUDGET]
     return Status(
-        (estimates[-1].stamp - estimates[0].stamp) / NANOSECONDS if estimates else 0.0,
+        scene.time_s,
         scene.view.phase(scene) if estimates else "starting",
         list(_errors(scene)),
         health_of(scene),
@@ -69,7 +69,9 @@ def _errors(scene: Scene) -> Iterator[Error]:
             continue
         estimate, variances = estimates[-1], estimates[-1].pose_covariance.diagonal()
         truth = _truth_at(scene, topics.TRUTH if own else topics.TRUTH_TARGET, estimate.stamp)
-        if name == "position":
+        if not np.isfinite([*estimate.position, *estimate.attitude_xyzw]).all():
+            yield Error(name, "m" if name == "position" else "deg", math.inf, math.nan)
+        elif name == "position":
             size = math.dist(estimate.position, truth.position) if truth else math.nan
             yield Error(name, "m", size, 3 * float(np.sqrt(variances[:3].sum())))
         else:

@@ -10,7 +10,7 @@ import sys
 import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -18,6 +18,7 @@ from typing import Any
 from proxnav.display.drawings import Drawings
 from proxnav.display.layout import layout
 from proxnav.errors import InputError, InputWarning
+from proxnav.files import cache_folder, write_whole, writing
 from proxnav.ros import CONDUCTOR, VIEWER
 from proxnav.ros.environment import (
     crowding,
@@ -27,7 +28,7 @@ from proxnav.ros.environment import (
     require_ros,
 )
 from proxnav.ros.plan import checked_plan
-from proxnav.runtime.live_view import live_view, python_path
+from proxnav.runtime.live_view import live_view, outlasting, python_path
 from proxnav.runtime.run_folder import Result, claim_folder
 from proxnav.runtime.running import Progress
 from proxnav.scenarios.base import Scenario
@@ -80,12 +81,11 @@ def launch(
         TemporaryDirectory(prefix="proxnav-") as scratch,
         exported(middleware_variables(network)),
         live_view(scenario, view) as listener,
+        _rviz(scenario, common) if rviz else nullcontext(),
     ):
         from proxnav.ros.conductor import Conductor
         from proxnav.ros.link import connect
 
-        if rviz:
-            _open_rviz(scenario, Path(scratch) / "proxnav.rviz", common)
         file = Path(scratch) / "scenario.yaml"
         file.write_text(scenario.to_yaml(), encoding="utf-8")
         own = [*(["--network"] if network else []), *common]
@@ -105,15 +105,16 @@ def launch(
             return Conductor(link, scenario, plan, ended).conduct(progress, listener)
 
 
-def _open_rviz(scenario: Scenario, file: Path, ros_arguments: list[str]) -> None:
-    file.write_text(layout(Drawings(scenario)), encoding="utf-8")
-    subprocess.Popen(
-        [_RVIZ, "-d", str(file), *ros_arguments, "-r", "/tf:=tf", "-r", "/tf_static:=tf_static"],
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        start_new_session=True,
-    )
+@contextmanager
+def _rviz(scenario: Scenario, ros_arguments: list[str]) -> Iterator[None]:
+    """It outlasts the run, and so must its layout."""
+    file = cache_folder() / f"{scenario.view}.rviz"
+    with writing(file):
+        file.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(file, layout(Drawings(scenario)))
+    remaps = "-r", "/tf:=tf", "-r", "/tf_static:=tf_static"
+    with outlasting("RViz", [_RVIZ, "-d", str(file), *ros_arguments, *remaps], {}):
+        yield
 
 
 @contextmanager

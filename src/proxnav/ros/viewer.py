@@ -7,6 +7,7 @@ from typing import NoReturn
 
 from proxnav.component import AnyTopic
 from proxnav.display.drawings import UNDRAWABLE, Drawings
+from proxnav.display.scene import Drawing
 from proxnav.messages import Message, Transforms, topics
 from proxnav.messages.frames import fixed_frames, news
 from proxnav.ros.gauges import Gauges
@@ -44,16 +45,22 @@ class Viewer:
 
     def run(self) -> NoReturn:
         os.nice(_NICENESS)
-        drawings = self._drawings
-        while True:
-            until = time.monotonic() + self._options.redraw_s
-            while time.monotonic() < until:
-                self._link.spin(max(until - time.monotonic(), 0.0))
-            for drawing in drawings.due():
-                publisher = self._publishers[drawing]
-                shapes = drawings.draw(drawing) if publisher.get_subscription_count() else None
-                if shapes is not None:
-                    publisher.publish(message_of(drawing, shapes, drawings.scene))
+        try:
+            while True:
+                until = time.monotonic() + self._options.redraw_s
+                while time.monotonic() < until:
+                    self._link.spin(max(until - time.monotonic(), 0.0))
+                self._publish(self._drawings.due())
+        finally:  # RViz may stay open.
+            self._drawings.end("ended: see the terminal")
+            self._publish(self._drawings.all[:1])
+
+    def _publish(self, due: list[Drawing]) -> None:
+        for drawing in due:
+            publisher = self._publishers[drawing]
+            shapes = self._drawings.draw(drawing) if publisher.get_subscription_count() else None
+            if shapes is not None:
+                publisher.publish(message_of(drawing, shapes, self._drawings.scene))
 
     def _receive(self, topic: AnyTopic, message: Message) -> None:
         if isinstance(message, Transforms):

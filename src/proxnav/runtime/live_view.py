@@ -35,26 +35,42 @@ def live_view(scenario: Scenario, wanted: bool) -> Iterator[Listener | None]:
         raise InputError("--view needs viser. In proxnav's folder, run `pip install '.[view]'`.")
     with socket.create_server(("127.0.0.1", 0)) as spare:
         port = spare.getsockname()[1]
+    command = [sys.executable, "-m", "proxnav.display", str(port)]
+    with outlasting("the view", command, python_path() | {"OMP_NUM_THREADS": "1"}) as pipe:
+        print(f"View: http://127.0.0.1:{port}", file=sys.stderr)
+        feed, how = Feed(scenario, pipe), "finished"
+        try:
+            yield feed.hear
+        except BaseException as error:
+            how = f"stopped: {str(error) or 'interrupted'}"
+            raise
+        finally:
+            feed.close(how)
+
+
+@contextmanager
+def outlasting(name: str, command: list[str], variables: dict[str, str]) -> Iterator[IO[bytes]]:
+    """Start a viewer that is left running, and give its input. Warn if it fails meanwhile."""
     with TemporaryFile() as errors:
         child = subprocess.Popen(
-            [sys.executable, "-m", "proxnav.display", str(port)],
+            command,
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=errors,
-            env=os.environ | python_path() | {"OMP_NUM_THREADS": "1"},
+            env=os.environ | variables,
             start_new_session=True,
         )
         assert child.stdin
-        print(f"View: http://127.0.0.1:{port}", file=sys.stderr)
-        feed = Feed(scenario, child.stdin)
         try:
-            yield feed.hear
+            yield child.stdin
         finally:
-            feed.close()
-            if child.poll() == 1 and errors.seek(0) == 0:
+            if status := child.poll():
+                errors.seek(0)
                 cause = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
-                warnings.warn(f"the view failed: {cause}", InputWarning, stacklevel=3)
+                warnings.warn(
+                    f"{name} ended with status {status}. {cause}", InputWarning, stacklevel=1
+                )
 
 
 def python_path() -> dict[str, str]:
@@ -68,7 +84,7 @@ class Feed:
     def __init__(self, scenario: Scenario, pipe: IO[bytes]) -> None:
         wanted = Drawings(scenario).topics
         self._held = {topic: deque[Message](maxlen=recent_count(topic)) for topic in wanted}
-        self._pipe, self._ending = pipe, threading.Event()
+        self._pipe, self._ending, self._how = pipe, threading.Event(), ""
         self._thread = threading.Thread(target=self._write, args=[scenario], daemon=True)
         self._thread.start()
 
@@ -76,7 +92,8 @@ class Feed:
         if (held := self._held.get(topic)) is not None and is_news(topic, message):
             held.append(message)
 
-    def close(self) -> None:
+    def close(self, how: str) -> None:
+        self._how = how
         self._ending.set()
         self._thread.join(_LAST_WAIT_S)
 
@@ -87,6 +104,7 @@ class Feed:
             while not is_last:
                 is_last, each = self._ending.wait(_PERIOD_S), self._held.items()
                 self._send([(topic, own.popleft()) for topic, own in each for _ in range(len(own))])
+            self._send(self._how)
 
     def _send(self, content: object) -> None:
         """Wrapped again, so that the reader can take it in before it has loaded our classes."""

@@ -8,7 +8,7 @@ from proxnav.display import flight, shapes, status
 from proxnav.display.scene import Camera, Drawing, Scene, View
 from proxnav.display.shapes import Dots, Shape
 from proxnav.geometry.pose import Pose
-from proxnav.messages import NANOSECONDS, topics
+from proxnav.messages import topics
 from proxnav.physics.solar_system import NAMES
 from proxnav.physics.sun import AU_M
 
@@ -22,9 +22,7 @@ def _camera(scene: Scene) -> Camera:
 
 
 def _bodies(scene: Scene) -> list[Shape]:
-    estimates = scene.history[topics.ESTIMATE]
-    time_s = (estimates[-1].stamp - estimates[0].stamp) / NANOSECONDS
-    places = SCALE * scene.scenario.flight.ephemeris.bodies(time_s)[:, :3]
+    places = SCALE * scene.scenario.flight.ephemeris.bodies(scene.time_s)[:, :3]
     return [
         Dots("Sun", _SUN, places[:1], 30 * scene.pixel),
         Dots("planets", shapes.BODY, places[1:], 13 * scene.pixel),

@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import numpy as np
+
 from proxnav.analysis.identify import names_of
 from proxnav.display import flight, shapes
 from proxnav.display.scene import Drawing, Scene, View
@@ -21,7 +23,7 @@ def _outlook(scene: Scene) -> list[Shape]:
 def _answer(scene: Scene) -> list[Shape]:
     belief = scene.history[topics.IDENTITY][-1].columns["probability"]
     text = f"best guess: {names_of(scene.scenario)[belief.argmax()]}, {belief.max():.0%}"
-    return [flight.label(scene, "answer", shapes.TEXT, 0 * flight.UP, text, 150)]
+    return [flight.label(scene, "answer", shapes.TEXT, np.zeros(3), text, 150)]
 
 
 def _phase(scene: Scene) -> str:

@@ -3,7 +3,6 @@
 import hashlib
 import io
 import math
-import os
 import zipfile
 from contextlib import suppress
 from dataclasses import fields
@@ -17,7 +16,7 @@ from scipy.spatial.transform import Rotation
 
 from proxnav.arrays import Array
 from proxnav.errors import WriteError
-from proxnav.files import write_whole
+from proxnav.files import cache_folder, write_whole
 from proxnav.geometry import so3
 from proxnav.geometry.depth_render import DepthRenderer, pixel_rays
 from proxnav.geometry.icosphere import spiral
@@ -148,5 +147,4 @@ def _cache_file(catalogue: Catalogue, optics: Optics, settings: LearningSettings
         digest.update(mesh.vertices.tobytes() + mesh.faces.tobytes())
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
-    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(home) / "proxnav" / f"catalogue-{digest.hexdigest()[:24]}.npz"
+    return cache_folder() / f"catalogue-{digest.hexdigest()[:24]}.npz"
