@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import proxnav
-from proxnav.ros.drawing import History
+from proxnav.display.drawings import Drawings
 from proxnav.runtime.in_process import Stack, ticks
 
 ROOT = Path(__file__).parents[1]
@@ -77,17 +77,19 @@ def test_the_report_draws_in_a_browser(flown, render):
 
 def test_each_display_has_something_to_draw(flown):
     pytest.importorskip("visualization_msgs")
-    from proxnav.ros.drawing import drawings_of
+    from proxnav.ros.markers import message_of
 
-    scenario, history = flown.scenario, History()
-    stack = Stack(scenario.nodes(), history.add)
+    scenario, drawings = flown.scenario, Drawings(flown.scenario)
+    stack = Stack(scenario.nodes(), drawings.hear)
     for stamp in ticks(scenario.nodes(), scenario.duration):
         stack.tick(stamp)
     stack.finish(stamp)
     layout = yaml.safe_load((ROOT / "rviz" / f"{scenario.view}.rviz").read_text())
-    layout, drawings = layout["Visualization Manager"], drawings_of(scenario)
-    shown = {display["Topic"]["Value"] for display in layout["Displays"]}
-    assert {t for t in shown if t.startswith("view/")} == {f"view/{d.name}" for d in drawings}
-    for drawing in drawings:
-        frames = {marker.header.frame_id for marker in drawing.draw(scenario, history)}
+    layout = layout["Visualization Manager"]
+    shown = {display["Topic"]["Value"] for display in layout["Displays"] if "Topic" in display}
+    assert shown == {f"view/{drawing.name}" for drawing in drawings.due()}
+    for drawing in drawings.all:
+        message = message_of(drawing, drawings.draw(drawing), drawings.scene)
+        parts = message.markers[1:] if drawing.kind == "markers" else [message]
+        frames = {part.header.frame_id for part in parts}
         assert frames == {layout["Global Options"]["Fixed Frame"]}, drawing.name

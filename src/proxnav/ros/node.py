@@ -73,9 +73,9 @@ class ComponentNode:
             while True:
                 # Once lockstep is under way, only a message gives a node anything to do.
                 self._link.spin(0.5 if self._in_lockstep and self._stamp else 0.02)
-                self._work()
                 if self._interrupts.heard and not self._is_awaited():
                     raise KeyboardInterrupt
+                self._work()
         except Exception as error:
             known = isinstance(error, InputError | RunError)
             self._report("failed", error=str(error) if known else repr(error))
