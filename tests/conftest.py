@@ -137,8 +137,9 @@ def render(chromium):
     def open_page(path):
         chromium.visit(address := Path(path).resolve().as_uri())
         page = chromium.wait(_WHEN_DRAWN)
-        assert chromium.asked() == {address}
-        assert not chromium.errors()
+        asked, errors = chromium.asked(), chromium.errors()
+        assert asked == {address}, f"the page asks for {asked - {address}}"
+        assert not errors, f"the console shows {errors}"
         assert "WebGL is not supported" not in page["text"]
         return SimpleNamespace(**page)
 
