@@ -46,6 +46,8 @@ class OnboardModel:
 
     orbit: Orbit | None = None
     """About a point mass: the target's, or with no target the spacecraft's own."""
+    tide_sigma_fraction: float = 0.0
+    """How far the planet's true gravity gradient may be from that of `orbit`, as a share of it."""
     sun: Array | None = None
     """Its place at the start."""
     sky: Sky | None = None

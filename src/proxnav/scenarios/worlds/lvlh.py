@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -118,9 +118,6 @@ class LvlhWorld(NearSatellite):
         belief = carried(self.drawn(prior, *prior.names).belief, to_world)
         points = read_points(onboard.model) if onboard.model else np.empty((0, 3))
         return Prior(belief, np.asarray(points, float), onboard.model_sigma_m)
-
-    def onboard_fields(self) -> dict[str, Any]:
-        return {"orbit": self.target_orbit}
 
     def check_world(self) -> None:
         super().check_world()

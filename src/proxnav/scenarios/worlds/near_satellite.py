@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from proxnav.arrays import Array
 from proxnav.formats.units import Units
 from proxnav.geometry.mesh import Mesh
 from proxnav.hardware.sensor import ImagerSettings
+from proxnav.physics.sun import AU_M
 from proxnav.physics.tumbling import EARTH_GM_M3_S2, Orbit
 from proxnav.scenarios.spacecraft import SpacecraftScenario
 from proxnav.settings import Direction, Number, Settings, Triple
@@ -22,6 +24,8 @@ from proxnav.simulation.world import VIEW_FILLED, Target, half_view
 
 _USUAL_HALF_VIEW_RAD = 0.2
 """For a sensor that states no view of its own."""
+_BULGE_TIDE = 6.0
+"""The gradient of J2's pull is about this times J2 (R/a)² n²."""
 
 
 class SatelliteSettings(Settings):
@@ -77,9 +81,19 @@ class NearSatellite(SpacecraftScenario):
         """From which a body of this reach is all in view."""
         return reach_m / math.sin(VIEW_FILLED * self.pointed_half_view)
 
+    @property
+    def to_sun(self) -> Array:
+        return np.array(self.target.sun) / math.hypot(*self.target.sun)
+
     def environment(self) -> PlanetOrbit:
-        sun = np.array(self.target.sun) / math.hypot(*self.target.sun)
-        return PlanetOrbit(self.target_orbit, self.planet, sun)
+        return PlanetOrbit(self.target_orbit, self.planet, self.to_sun)
+
+    def onboard_fields(self) -> dict[str, Any]:
+        """Flight code has no model of the planet's bulge: it is told only how much it matters."""
+        orbit, planet = self.target_orbit, self.planet
+        share = _BULGE_TIDE * planet.j2 * (planet.radius_m / orbit.semi_major_axis) ** 2
+        share = share if orbit.gm else 0.0
+        return {"orbit": orbit, "tide_sigma_fraction": share, "sun": AU_M * self.to_sun}
 
     def true_target(
         self, rotation: UniformRotation, is_sphere: bool = False, **more: Any

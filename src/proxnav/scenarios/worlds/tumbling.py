@@ -195,8 +195,8 @@ class TumblingWorld(NearSatellite):
         return prior
 
     def onboard_fields(self) -> dict[str, Any]:
-        orbit, sigma = self.target_orbit, self.target.torque_sigma_n_m
-        return {"orbit": orbit, "target_torque_sigma": sigma, "model": lambda: self.model}
+        own = {"target_torque_sigma": self.target.torque_sigma_n_m, "model": lambda: self.model}
+        return super().onboard_fields() | own
 
     def check_world(self) -> None:
         super().check_world()
