@@ -72,7 +72,7 @@
   settings:
     planet: {linear: false, j2: 1.08263e-3}
     target: {scale_sigma_fraction: 0.01, appendage_deg: 10, damping_s: 1.0e+5}
-    onboard: {target_inertia_sigma_fraction: 0.05}
+    onboard: {target_inertia_sigma_fraction: 0.05, target_damping_sigma_per_s: 2.0e-5}
     sensors.lidar:
       range_sigma_m: 0.02
       range_bias_sigma_m: 0.02

@@ -7,8 +7,6 @@ import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.filters.state import State
-from proxnav.geometry import so3
-from proxnav.geometry.pose import Pose, UncertainPose
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,18 +16,6 @@ class Measurement:
     innovation: Array
     jacobian: Array
     noise: Array
-
-    @classmethod
-    def of_pose(cls, measured: UncertainPose, expected: Pose, jacobian: Array) -> "Measurement":
-        """The noise is carried into the axes of `expected`.
-
-        Shift and turn are all but perfectly correlated at a long range, so even a small difference
-        between the axes of the measured pose and of the expected one matters.
-        """
-        innovation, carry = measured.mean.minus(expected), np.zeros((6, 6))
-        carry[:3, :3] = so3.exp(innovation[3:])
-        carry[3:, 3:] = np.linalg.inv(so3.right_jacobian(innovation[3:]))
-        return cls(innovation, jacobian, carry @ measured.covariance @ carry.T)
 
     def rows(self, kept: np.ndarray) -> "Measurement":
         """The measurement of some of its elements."""

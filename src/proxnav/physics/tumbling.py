@@ -49,11 +49,13 @@ def propagate_motion(
     """Many cases at each of `times_s` after the first: arrays by case, and then by time.
 
     `motion` has the body's `attitude` and its `rate` in its own axes, and the chaser's `position`
-    and `velocity`. `inertia` is one tensor or one a case. Gravity's gradient turns the body.
+    and `velocity`. `inertia` is one tensor or one a case. Gravity's gradient turns the body, and
+    `damping`, if `motion` has it, is the inverse of the time in which its rate dies away.
     """
     cases = len(motion["rate"])
+    damping = motion["damping"] if "damping" in motion else np.zeros((cases, 1))
     parts = [motion["attitude"].reshape(cases, 9), motion["rate"], motion["position"]]
-    starts = np.concatenate([*parts, motion["velocity"]], axis=1)
+    starts = np.concatenate([*parts, motion["velocity"], damping], axis=1)
     inertias = inertia.reshape(-1, 3, 3)
     # Samples of a larger state often differ from the first in nothing that moves.
     differs = (starts != starts[0]).any(axis=1) | (inertias != inertias[0]).any(axis=(1, 2))
@@ -99,7 +101,7 @@ def _propagate(
     y, path = starts.copy(), np.empty((len(starts), len(times) - 1, 18))
     inverses = np.empty_like(inertias)
     slope = np.empty(18)
-    stage = np.empty(18)
+    stage = np.empty(19)
     total = np.empty(18)
     for n in range(len(inertias)):
         _invert(inertias[n], inverses[n])
@@ -115,6 +117,7 @@ def _propagate(
             places = _place(elements, now), _place(elements, now + h / 2), _place(elements, now + h)
             for n in range(len(y)):
                 inertia, inverse = inertias[n % len(inertias)], inverses[n % len(inertias)]
+                stage[18] = y[n, 18]
                 for i in range(18):
                     stage[i] = total[i] = y[n, i]
                 for k in range(4):
@@ -152,6 +155,8 @@ def _slope(
         hz * wx - hx * wz + gradient * (uz * jx - ux * jz),
         hx * wy - hy * wx + gradient * (ux * jy - uy * jx),
     )
+    for i in range(9, 12):
+        out[i] -= y[18] * y[i]
 
     # The difference of two pulls, in Battin's form, which loses no digits.
     q = (y[12] * (y[12] + 2 * px) + y[13] * (y[13] + 2 * py) + y[14] * y[14]) / square

@@ -9,7 +9,7 @@ from proxnav.errors import InputWarning
 from proxnav.filters.state import State
 from proxnav.geometry import so3
 from proxnav.messages import NANOSECONDS, topics
-from proxnav.navigation.tumbling.motion_filter import expected_sighting
+from proxnav.navigation.tumbling.sighting import expected_sighting
 from proxnav.runtime.in_process import Stack
 
 SPARSE = {"step_s": 5, "sensors.pose_sensor.period_s": 1, "sensors.star_tracker.period_s": 1}

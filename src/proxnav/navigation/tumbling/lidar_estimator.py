@@ -14,10 +14,9 @@ from proxnav.messages import Cloud, Message, Table, topics
 from proxnav.navigation.tumbling.motion_filter import (
     MotionFilter,
     MotionFilterSettings,
-    expected_sighting,
-    sighting_of,
 )
 from proxnav.navigation.tumbling.node import OUTPUTS, TumblingEstimator
+from proxnav.navigation.tumbling.sighting import Sighting, expected_sighting
 from proxnav.onboard.model import OnboardModel, required
 from proxnav.registration.background import foreground
 from proxnav.registration.model_fit import ModelFit, ModelScan
@@ -157,7 +156,7 @@ class LidarEstimator(TumblingEstimator):
             self.health.judge("lidar", math.inf, 6, False)
             return
         fit = self._hypotheses.first
-        sighting = sighting_of(own, fit.pose.reframed(body_from_lidar, Pose()))
+        sighting = Sighting.of(fit.pose, {}).mounted(body_from_lidar, "").oriented(own)
         self._failures, self._agreement = 0, fit.agreement
         if not held:
             self._track = self._filter.restart(time_s, sighting)

@@ -7,16 +7,14 @@ from typing import Literal
 
 import numpy as np
 
-from proxnav.arrays import Array
-from proxnav.filters import batch
 from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.linearisation import tangent
-from proxnav.filters.state import Samples, State
-from proxnav.geometry import so3, so3_batch
-from proxnav.geometry.pose import Pose, UncertainPose
-from proxnav.navigation.attitude.history import OwnAttitude
+from proxnav.geometry import so3
+from proxnav.geometry.pose import Pose
 from proxnav.navigation.fdir.gating import passes
 from proxnav.navigation.tumbling.model import UNKNOWN_SIGMA_M, Motion, MotionSettings
+from proxnav.navigation.tumbling.refit import refit
+from proxnav.navigation.tumbling.sighting import Sighting
 from proxnav.onboard.prior import Prior
 from proxnav.settings import Positive
 
@@ -24,8 +22,6 @@ _REFITS = 16, 32, 64, 128, 256, 512
 _LINEAR_TURN_RAD = 0.15
 _WINS = 5
 """Refused poses in a row that must agree with each other, for the filter to be the one at fault."""
-_REFIT_NOISE_SHARE = 0.3
-"""Of the random torque's effect over the whole span, about this much is left at its end."""
 
 
 class MotionFilterSettings(MotionSettings):
@@ -59,7 +55,7 @@ class Track:
     """Whether the last pose was used."""
     rival: "Track | None" = None
     """A second filter, on the poses that this one has refused since it last used one."""
-    first_poses: tuple[tuple[float, UncertainPose], ...] = ()
+    first_poses: tuple[tuple[float, Sighting], ...] = ()
     """The first poses that it used, with their times, while the inertia is being estimated."""
 
 
@@ -69,14 +65,18 @@ class MotionFilter:
     A sighting is the target's geometry frame, from the chaser's origin in the axes of `world`.
     """
 
-    def __init__(self, motion: Motion, settings: MotionFilterSettings) -> None:
+    def __init__(
+        self, motion: Motion, settings: MotionFilterSettings, calibration: Sequence[str] = ()
+    ) -> None:
+        """`calibration` names the blocks of the prior that the sightings depend on."""
         self.motion, self._settings = motion, settings
-        self._prior = motion.prior("mass_centre", vague=True)
+        self._blocks = "mass_centre", *calibration
+        self._prior = motion.prior(*self._blocks, vague=True)
         self._still = self._prior.mean.replace(rate=np.zeros(3), velocity=np.zeros(3))
 
     def start(self) -> Track:
         if self._settings.start == "guess":
-            return Track(self.motion.start_s, self.motion.prior("mass_centre"))
+            return Track(self.motion.start_s, self.motion.prior(*self._blocks))
         nowhere = self._still.replace(attitude=np.eye(3), position=np.zeros(3))
         unknown = Gaussian(nowhere, self._prior.covariance)
         unknown = unknown.inflated(attitude=math.pi**2, position=UNKNOWN_SIGMA_M**2)
@@ -90,17 +90,19 @@ class MotionFilter:
         return _allow_for_curvature(belief, time_s - track.time_s)
 
     def update(
-        self, track: Track, time_s: float, sighting: UncertainPose, guarded: bool = False
+        self, track: Track, time_s: float, sighting: Sighting, guarded: bool = False
     ) -> Track:
         """If `guarded`, refused poses are the sensor's fault, and their rival cannot win."""
         if self._is_blind(track):
             return self.restart(time_s, sighting)
         if math.isnan(track.nis) and time_s > track.time_s:
-            track = _with_rate(track, time_s, sighting.mean)
+            track = _with_rate(track, time_s, sighting.pose)
         belief = self.belief_at(track, time_s)
+        if sighting.unoriented:
+            sighting = sighting.turned_to(belief.mean["attitude"])
         measurement = _measurement(belief, sighting)
         nis = belief.nis(measurement)
-        if passes(nis, 6):
+        if passes(nis, len(sighting.residual)):
             used = replace(track, used=track.used + 1, nis=nis, accepted=True, rival=None)
             return self._refitted(
                 replace(used, time_s=time_s, belief=belief.update(measurement)), sighting
@@ -114,81 +116,26 @@ class MotionFilter:
             return replace(rival, nis=nis, accepted=False)
         return replace(track, time_s=time_s, belief=belief, nis=nis, accepted=False, rival=rival)
 
-    def restart(self, time_s: float, sighting: UncertainPose) -> Track:
+    def restart(self, time_s: float, sighting: Sighting) -> Track:
         """From one pose alone."""
-        pose = sighting.mean
+        pose = sighting.pose
         mean = self._still.replace(attitude=pose.rotation, position=-pose.translation)
         wide = Gaussian(mean, self._prior.covariance).inflated(
             attitude=1.0, position=pose.translation @ pose.translation
         )
         return Track(time_s, wide.update(_measurement(wide, sighting)), used=1, nis=math.nan)
 
-    def _refitted(self, track: Track, sighting: UncertainPose) -> Track:
-        """An EKF keeps for ever what it got wrong while the inertia was still far off.
-
-        So the first poses are solved again as a whole, each time that their number has doubled.
-        """
-        if not self._settings.estimate_inertia or track.used > _REFITS[-1]:
+    def _refitted(self, track: Track, sighting: Sighting) -> Track:
+        """The first poses are solved again each time that their number has doubled."""
+        if not self._settings.estimate_inertia or track.used > _REFITS[-1] or self.motion.thrust:
             return replace(track, first_poses=())
         poses = (*track.first_poses, (track.time_s, sighting))
         if track.used in _REFITS:
-            track = replace(track, belief=_refit(self.motion, self._prior, track.belief, poses))
+            track = replace(track, belief=refit(self.motion, self._prior, track.belief, poses))
         return replace(track, first_poses=poses)
 
     def _is_blind(self, track: Track) -> bool:
         return not track.used and self._settings.start == "measurements"
-
-
-def sighting_of(own: OwnAttitude, body_from_target: UncertainPose) -> UncertainPose:
-    covariance = np.zeros((6, 6))
-    covariance[3:, 3:] = own.covariance
-    return UncertainPose(Pose(own.rotation), covariance) @ body_from_target
-
-
-def expected_sighting(state: State) -> tuple[Pose, Array]:
-    """The pose, and its Jacobian."""
-    identity, zero = np.eye(3), np.zeros((3, 3))
-    attitude, centre = state["attitude"], state["mass_centre"]
-    jacobian = state.columns(
-        attitude=np.vstack([so3.hat(centre), identity]),
-        position=np.vstack([-attitude.T, zero]),
-        mass_centre=np.vstack([-identity, zero]),
-    )
-    return Pose(attitude, -state["position"] - attitude @ centre), jacobian
-
-
-def _refit(
-    motion: Motion, prior: Gaussian, belief: Gaussian, poses: Sequence[tuple[float, UncertainPose]]
-) -> Gaussian:
-    """The state that best explains many poses at once.
-
-    `belief` holds at the last pose. Of `prior`, only the mass properties' means are kept.
-    """
-    times = np.array([poses[-1][0], *(time_s for time_s, _ in reversed(poses))])
-    seen = [pose for _, pose in reversed(poses)]
-    rotations = np.array([pose.mean.rotation for pose in seen])
-    places = np.array([pose.mean.translation for pose in seen])
-    whiten = np.linalg.inv(np.linalg.cholesky([pose.covariance for pose in seen]))
-
-    def residuals(samples: Samples) -> Array:
-        paths, count = motion.paths(samples, times), len(samples["rate"])
-        origins = (
-            -paths["position"]
-            - (paths["attitude"] @ samples["mass_centre"][:, None, :, None])[..., 0]
-        )
-        shifts = np.einsum("tji,ntj->nti", rotations, origins - places)
-        turns = so3_batch.minus(
-            paths["attitude"].reshape(-1, 3, 3), np.tile(rotations, (count, 1, 1))
-        )
-        errors = np.concatenate([shifts, turns.reshape(count, -1, 3)], axis=2)
-        return np.einsum("tij,ntj->nti", whiten, errors).reshape(count, -1)
-
-    anchored = belief.mean.replace(
-        **{name: prior.mean[name] for name in ("inertia", "mass_centre")}
-    )
-    found = batch.fit(Gaussian(anchored, prior.covariance), belief.mean, residuals).belief
-    noise = _REFIT_NOISE_SHARE * motion.noise(found.mean, times[0] - times[-1])
-    return Gaussian(found.mean, found.covariance + noise)
 
 
 def _with_rate(track: Track, time_s: float, second: Pose) -> Track:
@@ -205,21 +152,18 @@ def _with_rate(track: Track, time_s: float, second: Pose) -> Track:
     return replace(track, belief=Gaussian(state.replace(rate=rate), covariance))
 
 
-def _measurement(belief: Gaussian, sighting: UncertainPose) -> Measurement:
+def _measurement(belief: Gaussian, sighting: Sighting) -> Measurement:
     """The attitude's error times the offset's is no small term beside a precise pose.
 
     Left in, it passes for knowledge of the offset along the spin axis, which nothing reveals. So
     the model is linearised again where the attitude is known best, and what remains is noise.
     """
-
-    def measure(state: State) -> Measurement:
-        return Measurement.of_pose(sighting, *expected_sighting(state))
-
-    measurement, attitude_variance = measure(belief.mean), belief.marginal("attitude").trace()
-    if attitude_variance > (measured_variance := sighting.covariance[3:, 3:].trace()):
-        measurement = belief.relinearised(measure, belief.update(measurement).mean)
-    product = min(attitude_variance, measured_variance) * belief.marginal("mass_centre").trace()
-    return replace(measurement, noise=measurement.noise + np.diag(3 * [product] + 3 * [0.0]))
+    measurement, variance = sighting.measurement(belief.mean), belief.marginal("attitude").trace()
+    if variance > sighting.attitude_variance:
+        measurement = belief.relinearised(sighting.measurement, belief.corrected_mean(measurement))
+    product = min(variance, sighting.attitude_variance) * belief.marginal("mass_centre").trace()
+    shifts = sighting.rows[:, :3]
+    return replace(measurement, noise=measurement.noise + product * shifts @ shifts.T)
 
 
 def _allow_for_curvature(belief: Gaussian, dt: float) -> Gaussian:

@@ -13,7 +13,7 @@ from proxnav.geometry import so3
 from proxnav.messages import Message, Odometry, Table, topics
 from proxnav.navigation.attitude.history import AttitudeAided, OwnAttitude
 from proxnav.navigation.inertia import inertia_table
-from proxnav.navigation.tumbling.model import Motion
+from proxnav.navigation.tumbling.model import Motion, SlowError
 from proxnav.onboard.model import OnboardModel
 
 _SWIFT_RAD = 0.05
@@ -32,7 +32,11 @@ class TumblingEstimator(AttitudeAided):
 
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
         super().__init__(settings, onboard, random)
-        self.motion, self._has_tracker = Motion(onboard, settings), False
+        self.motion, self._has_tracker = Motion(onboard, settings, self.slow_errors()), False
+
+    def slow_errors(self) -> dict[str, SlowError]:
+        """Those of its sensors that the prior has no block for."""
+        return {}
 
     @abstractmethod
     def belief_at(self, time_s: float) -> Gaussian: ...
@@ -71,9 +75,16 @@ class TumblingEstimator(AttitudeAided):
         return self.motion.as_prior(self._reported)
 
     def own_attitude(self, stamp: int) -> OwnAttitude:
+        """With its error as white noise.
+
+        With no star reading, the error is shared by more measurements as its variance grows.
+        """
+        own = self.attitudes.at(stamp)
         if not self.attitudes.is_fixed:
             self.counts["no star reading: the chaser is taken not to turn"] += 1
-        return self.attitudes.at(stamp)
+            return own
+        sharing = own.covariance.trace() / self.onboard.star_covariance.trace()
+        return own._replace(covariance=max(sharing, 1.0) * own.covariance)
 
 
 def _chaser(stamp: int, belief: Gaussian, own: OwnAttitude) -> Odometry:

@@ -12,13 +12,16 @@ from proxnav.geometry.pose import Pose, UncertainPose
 from proxnav.hardware.target_sensors import PoseSensorSettings
 from proxnav.messages import Message, PoseReading, nanoseconds, topics
 from proxnav.navigation.timeline import Timeline
+from proxnav.navigation.tumbling.model import SlowError
 from proxnav.navigation.tumbling.motion_filter import (
     MotionFilter,
     MotionFilterSettings,
-    sighting_of,
 )
 from proxnav.navigation.tumbling.node import TumblingEstimator
+from proxnav.navigation.tumbling.sighting import Sighting
 from proxnav.onboard.model import OnboardModel
+
+_MISALIGNMENT = "pose_sensor.misalignment"
 
 
 class PoseEstimator(TumblingEstimator):
@@ -30,10 +33,19 @@ class PoseEstimator(TumblingEstimator):
 
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
         super().__init__(settings, onboard, random)
-        self._filter = MotionFilter(self.motion, settings)
+        self._filter = MotionFilter(self.motion, settings, [_MISALIGNMENT])
         sensor = onboard.sensor("pose_sensor", PoseSensorSettings)
-        self._covariance = sensor.noise_factor @ sensor.noise_factor.T
+        self._factor = sensor.noise_factor
         self._latency = nanoseconds(sensor.latency_s)
+
+    def slow_errors(self) -> dict[str, SlowError]:
+        """As multiples of the noise's σ."""
+        sensor = self.onboard.sensor("pose_sensor", PoseSensorSettings)
+        lasts_s = sensor.correlated_readings * (sensor.period_s or self.onboard.step_s)
+        return {
+            "bias": SlowError(np.full(6, sensor.bias_sigma_fraction)),
+            "wander": SlowError(np.full(6, sensor.correlated_sigma_fraction), lasts_s),
+        }
 
     def begin(self, stamp: int) -> None:
         super().begin(stamp)
@@ -49,7 +61,7 @@ class PoseEstimator(TumblingEstimator):
         assert isinstance(message, PoseReading)
         taken = message.stamp - self._latency
         key, time_s = (taken, 0), self.time_s(taken)
-        sighting = sighting_of(self.own_attitude(taken), self._in_body(message))
+        sighting = self._in_body(message).oriented(self.own_attitude(taken))
         guarded = self.health.guards("pose_sensor")
         track = self._timeline.insert(
             key, lambda t: self._filter.update(t, time_s, sighting, guarded)
@@ -59,14 +71,19 @@ class PoseEstimator(TumblingEstimator):
         if not track.accepted:
             self.counts["pose refused" if track.rival else "restarted from the poses"] += 1
 
-    def _in_body(self, message: PoseReading) -> UncertainPose:
+    def _in_body(self, message: PoseReading) -> Sighting:
+        """The sensor's errors lie along its own axes, whichever frame its message is in."""
         mounting = self.extrinsics.body_from(message.frame, "pose_sensor")
+        factor = Pose(mounting.rotation).adjoint().T @ self._factor
         covariance: Array = (message.covariance + message.covariance.T) / 2
         if not (np.isfinite(covariance).all() and np.linalg.eigvalsh(covariance)[0] > 0):
             self.counts["pose with no covariance: used the scenario's"] += 1
-            axes = Pose(mounting.rotation).adjoint()
-            covariance = axes.T @ self._covariance @ axes
-        pose = message.pose
-        into_target = Pose(pose.rotation.T).adjoint() * self.onboard.noise_scale
-        measured = UncertainPose(pose, into_target @ covariance @ into_target.T)
-        return measured.reframed(mounting, Pose())
+            covariance = factor @ factor.T
+        into_target, sensor = (
+            Pose(message.pose.rotation.T).adjoint(),
+            self.extrinsics["pose_sensor"],
+        )
+        covariance = self.onboard.noise_scale**2 * into_target @ covariance @ into_target.T
+        measured = UncertainPose(sensor.inverse() @ mounting @ message.pose, covariance)
+        slopes = dict.fromkeys(("bias", "wander"), into_target @ factor)
+        return Sighting.of(measured, slopes).mounted(sensor, _MISALIGNMENT)

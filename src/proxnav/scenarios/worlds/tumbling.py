@@ -90,6 +90,8 @@ class OnboardTumbler(Onboard):
 
     target_inertia_sigma_fraction: Number = Field(0.0, ge=0, le=0.5)
     """Flaw: of each of the target's principal moments."""
+    target_damping_sigma_per_s: NonNegative = 0.0
+    """Of the share of its rate that the target loses in a second. The prior's mean is zero."""
     inertia_error_fraction: tuple[_Share, _Share, _Share] = (0.0, 0.0, 0.0)
     """By what share each principal moment is too high."""
     principal_axes_error_deg: Triple = (0.0, 0.0, 0.0)
@@ -175,6 +177,7 @@ class TumblingWorld(NearSatellite):
         moments, variances = self.scaled("target_inertia", moments, share)
         each = terms_of(np.einsum("ik,jk->kij", axes, axes))
         prior = Prior().with_block("target_inertia", moments @ each, each.T * variances @ each)
+        prior = prior.with_block("target_damping", 0.0, onboard.target_damping_sigma_per_s**2)
 
         # Until a star reading comes, the attitude is taken to be as good as one.
         factor = getattr(self.datasheets.get("star_tracker"), "noise_factor", np.zeros((3, 3)))

@@ -1,0 +1,68 @@
+"""The first poses, solved again as a whole.
+
+An EKF keeps for ever what it got wrong while the inertia was still far off.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from proxnav.arrays import Array
+from proxnav.filters import batch
+from proxnav.filters.ekf import Gaussian
+from proxnav.filters.state import Samples
+from proxnav.geometry import so3_batch
+from proxnav.navigation.tumbling.model import Motion
+from proxnav.navigation.tumbling.sighting import Sighting
+
+_NOISE_SHARE = 0.3
+"""Of the random torque's effect over the whole span, about this much is left at its end."""
+_MOVING = ("attitude", "rate", "position", "velocity")
+
+
+def refit(
+    motion: Motion, prior: Gaussian, belief: Gaussian, poses: Sequence[tuple[float, Sighting]]
+) -> Gaussian:
+    """The state that best explains many poses at once. `belief` holds at the last.
+
+    Of `prior`, the covariance is kept, and the means of what does not move. An error that fades is
+    taken for white noise of the same density, and starts afresh.
+    """
+    times = np.array([poses[-1][0], *(time_s for time_s, _ in reversed(poses))])
+    seen, span_s = [pose for _, pose in reversed(poses)], times[0] - times[-1]
+    rotations = np.array([sighting.pose.rotation for sighting in seen])
+    places = np.array([sighting.pose.translation for sighting in seen])
+    fading = {
+        name: own.sigmas**2 * np.clip(2 * own.lasts_s / span_s, 1 / len(seen), 1.0) * len(seen)
+        for name, own in motion.errors.items()
+        if own.lasts_s < np.inf
+    }
+    constant = [name for name in seen[0].slopes if name in prior.mean.at and name not in fading]
+    tables = [_whitened(sighting, constant, fading) for sighting in seen]
+    table = np.zeros((len(seen), max(map(len, tables)), tables[0].shape[1]))
+    for padded, own in zip(table, tables, strict=True):
+        padded[: len(own)] = own
+
+    def residuals(samples: Samples) -> Array:
+        paths, count = motion.paths(samples, times), len(samples["rate"])
+        centres = (paths["attitude"] @ samples["mass_centre"][:, None, :, None])[..., 0]
+        shifts = np.einsum("tji,ntj->nti", rotations, -paths["position"] - centres - places)
+        turns = so3_batch.minus(
+            paths["attitude"].reshape(-1, 3, 3), np.tile(rotations, (count, 1, 1))
+        )
+        gaps = np.concatenate([shifts, turns.reshape(count, -1, 3)], axis=2)
+        values = np.hstack([*(samples[name] for name in constant), -np.ones((count, 1))])
+        errors = table[..., :6] @ gaps.transpose(1, 2, 0) + table[..., 6:] @ values.T
+        return errors.reshape(-1, count).T
+
+    anchored = prior.mean.replace(**{name: belief.mean[name] for name in _MOVING})
+    found = batch.fit(Gaussian(anchored, prior.covariance), belief.mean, residuals).belief
+    return Gaussian(found.mean, found.covariance + _NOISE_SHARE * motion.noise(found.mean, span_s))
+
+
+def _whitened(sighting: Sighting, constant: list[str], fading: dict[str, Array]) -> Array:
+    """Its rows, its slopes by the constants and its residual, side by side and over the noise."""
+    slopes = sighting.slopes
+    noise = sighting.noise + sum(slopes[n] * own @ slopes[n].T for n, own in fading.items())
+    table = np.column_stack([sighting.rows, *(slopes[n] for n in constant), sighting.residual])
+    return np.linalg.solve(np.linalg.cholesky(noise), table)
