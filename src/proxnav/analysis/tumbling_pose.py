@@ -48,6 +48,9 @@ def _relative(log: Log, body: Topic[Odometry], target: Topic[Odometry]) -> Track
     covariances = np.zeros((2, len(chaser), 6, 6))
     for track, at in ((chaser, np.s_[..., :3, :3]), (turning, np.s_[..., 3:, 3:])):
         covariances[at] = track.pose_covariance[at], track.twist_covariance[at]
+    # A message states the rate in the target's axes, so in `world` it has the attitude's error too.
+    swing = np.cross(np.nan_to_num(turning.rate)[:, None], np.eye(3))
+    covariances[1, :, 3:, 3:] += swing @ covariances[0, :, 3:, 3:] @ swing.swapaxes(1, 2)
     motion = chaser.position, turning.attitude_xyzw, chaser.velocity, turning.rate
     return Track(chaser.stamps, *motion, *covariances)
 

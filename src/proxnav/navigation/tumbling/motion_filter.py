@@ -9,6 +9,7 @@ import numpy as np
 
 from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.linearisation import tangent
+from proxnav.filters.widening import evidence, widened
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.navigation.fdir.gating import passes
@@ -22,6 +23,10 @@ _REFITS = 16, 32, 64, 128, 256, 512
 _LINEAR_TURN_RAD = 0.15
 _WINS = 5
 """Refused poses in a row that must agree with each other, for the filter to be the one at fault."""
+_WIDE = {"inertia": 0.1, "damping": 1e-4}
+"""The σ that a block may have if the model is wrong."""
+_WRONG_MODEL, _TEST_EVERY = 10.0, 4
+"""The log of the Bayes factor for that. A right model reaches it once in e¹⁰ runs."""
 
 
 class MotionFilterSettings(MotionSettings):
@@ -51,12 +56,15 @@ class Track:
     """How many poses it rests on."""
     nis: float = 0.0
     """Of the last pose. NaN just after a restart."""
+    dof: int = 6
     accepted: bool = True
     """Whether the last pose was used."""
     rival: "Track | None" = None
     """A second filter, on the poses that this one has refused since it last used one."""
     first_poses: tuple[tuple[float, Sighting], ...] = ()
     """The first poses that it used, with their times, while the inertia is being estimated."""
+    wrong: frozenset[str] = frozenset()
+    """The blocks that the poses have shown to be further off than the prior allows."""
 
 
 class MotionFilter:
@@ -71,12 +79,12 @@ class MotionFilter:
         """`calibration` names the blocks of the prior that the sightings depend on."""
         self.motion, self._settings = motion, settings
         self._blocks = "mass_centre", *calibration
-        self._prior = motion.prior(*self._blocks, vague=True)
+        self._prior = motion.prior(*self._blocks, vague=True, probing=True)
         self._still = self._prior.mean.replace(rate=np.zeros(3), velocity=np.zeros(3))
 
     def start(self) -> Track:
         if self._settings.start == "guess":
-            return Track(self.motion.start_s, self.motion.prior(*self._blocks))
+            return Track(self.motion.start_s, self.motion.prior(*self._blocks, probing=True))
         nowhere = self._still.replace(attitude=np.eye(3), position=np.zeros(3))
         unknown = Gaussian(nowhere, self._prior.covariance)
         unknown = unknown.inflated(attitude=math.pi**2, position=UNKNOWN_SIGMA_M**2)
@@ -101,19 +109,19 @@ class MotionFilter:
         if sighting.unoriented:
             sighting = sighting.turned_to(belief.mean["attitude"])
         measurement = _measurement(belief, sighting)
-        nis = belief.nis(measurement)
-        if passes(nis, len(sighting.residual)):
+        nis, dof = belief.nis(measurement), len(sighting.residual)
+        track = replace(track, dof=dof)
+        if passes(nis, dof):
             used = replace(track, used=track.used + 1, nis=nis, accepted=True, rival=None)
-            return self._refitted(
-                replace(used, time_s=time_s, belief=belief.update(measurement)), sighting
-            )
+            used = replace(used, time_s=time_s, belief=belief.update(measurement))
+            return self._model_tested(self._refitted(used, sighting))
         rival = (
             self.update(replace(track.rival, rival=None), time_s, sighting) if track.rival else None
         )
         if rival is None or not rival.accepted:
             rival = self.restart(time_s, sighting)
         if rival.used > min(track.used, _WINS - 1) and not guarded:
-            return replace(rival, nis=nis, accepted=False)
+            return replace(rival, nis=nis, dof=dof, accepted=False)
         return replace(track, time_s=time_s, belief=belief, nis=nis, accepted=False, rival=rival)
 
     def restart(self, time_s: float, sighting: Sighting) -> Track:
@@ -124,6 +132,18 @@ class MotionFilter:
             attitude=1.0, position=pose.translation @ pose.translation
         )
         return Track(time_s, wide.update(_measurement(wide, sighting)), used=1, nis=math.nan)
+
+    def _model_tested(self, track: Track) -> Track:
+        """Poses that drift off as another inertia or a damping would have it are not at fault."""
+        if track.used % _TEST_EVERY or self._settings.estimate_inertia:
+            return track
+        for name in (name for name in _WIDE if name not in track.wrong):
+            narrow = self.motion.spread_of(name)
+            wide = narrow + _WIDE[name] ** 2 * np.eye(len(narrow))
+            if evidence(track.belief, name, narrow, wide) > _WRONG_MODEL:
+                belief = widened(track.belief, name, narrow, wide)
+                return replace(track, belief=belief, wrong=track.wrong | {name})
+        return track
 
     def _refitted(self, track: Track, sighting: Sighting) -> Track:
         """The first poses are solved again each time that their number has doubled."""

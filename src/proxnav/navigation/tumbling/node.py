@@ -14,6 +14,7 @@ from proxnav.messages import Message, Odometry, Table, topics
 from proxnav.navigation.attitude.history import AttitudeAided, OwnAttitude
 from proxnav.navigation.inertia import inertia_table
 from proxnav.navigation.tumbling.model import Motion, SlowError
+from proxnav.navigation.tumbling.motion_filter import Track
 from proxnav.onboard.model import OnboardModel
 
 _SWIFT_RAD = 0.05
@@ -33,6 +34,7 @@ class TumblingEstimator(AttitudeAided):
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
         super().__init__(settings, onboard, random)
         self.motion, self._has_tracker = Motion(onboard, settings, self.slow_errors()), False
+        self._wrong: frozenset[str] = frozenset()
 
     def slow_errors(self) -> dict[str, SlowError]:
         """Those of its sensors that the prior has no block for."""
@@ -57,6 +59,7 @@ class TumblingEstimator(AttitudeAided):
         ahead = self.belief_at(time_s + self.settings.prediction_s)
         distance, speed = (math.hypot(*now.mean[name]) for name in ("position", "velocity"))
         own = self.attitudes.at(stamp)
+        estimated = "inertia" in self.motion.estimated or "inertia" in self._wrong
         self.attitudes.mekf.agility = step_s**-2 if speed * step_s > _SWIFT_RAD * distance else None
         return {
             topics.ESTIMATE: _chaser(stamp, now, own),
@@ -66,10 +69,19 @@ class TumblingEstimator(AttitudeAided):
             ),
             topics.PREDICTED_TARGET: _target(stamp, "predicted/target", ahead),
             topics.MASS_CENTRE: _mass_centre_table(stamp, now),
-            topics.INERTIA: inertia_table(
-                stamp, now if "inertia" in now.mean.at else None, self.motion.inertias
-            ),
+            topics.INERTIA: inertia_table(stamp, now if estimated else None, self.motion.inertias),
         }
+
+    def note_track(self, sensor: str, track: Track) -> None:
+        """Tell FDIR what the motion filter made of this sensor's last pose."""
+        if not math.isnan(track.nis):
+            self.note(sensor, track.nis, track.dof, track.accepted)
+        if not track.accepted:
+            self.counts["pose refused" if track.rival else "restarted from the poses"] += 1
+        for name in sorted(track.wrong - self._wrong):
+            self.counts[f"the target's {name} is not the model's"] += 1
+            self.health.suspect_model()
+        self._wrong = track.wrong
 
     def joint_belief(self) -> Gaussian:
         return self.motion.as_prior(self._reported)

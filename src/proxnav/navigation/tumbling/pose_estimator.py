@@ -1,6 +1,5 @@
 """The estimator node of `tumbling_pose`."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -66,10 +65,7 @@ class PoseEstimator(TumblingEstimator):
         track = self._timeline.insert(
             key, lambda t: self._filter.update(t, time_s, sighting, guarded)
         )
-        if not math.isnan(track.nis):
-            self.note("pose_sensor", track.nis, 6, track.accepted)
-        if not track.accepted:
-            self.counts["pose refused" if track.rival else "restarted from the poses"] += 1
+        self.note_track("pose_sensor", track)
 
     def _in_body(self, message: PoseReading) -> Sighting:
         """The sensor's errors lie along its own axes, whichever frame its message is in."""
