@@ -15,6 +15,7 @@ from proxnav.analysis.scoring import (
     flown_truth,
     navigation_score,
     nees,
+    sigmas,
 )
 from proxnav.analysis.track import Track
 from proxnav.arrays import Array
@@ -52,7 +53,18 @@ def _compare(estimate: Track, truth: Track) -> Score:
     if turn := errors.get("attitude_deg"):
         covariance = estimate[np.isin(estimate.time_s, turn.time_s)].pose_covariance[:, 3:, 3:]
         result.nees = nees(turn.time_s, np.radians(turn.error), covariance)
+    if turn and (rate := errors.get("rate_deg_s")) and np.array_equal(rate.time_s, turn.time_s):
+        rows = estimate[np.isin(estimate.time_s, turn.time_s)]
+        result.errors["rate_deg_s"] = _in_body_axes(*rows.beside(truth), rate.time_s)
     return result
+
+
+def _in_body_axes(estimate: Track, truth: Track, time_s: Array) -> ErrorSeries:
+    """As it is published. In `world`, a fast tumble's rate would hold the attitude's error too."""
+    own, true = (track.attitude.inv().apply(track.rate) for track in (estimate, truth))
+    turn = estimate.attitude.as_matrix()
+    covariance = turn.transpose(0, 2, 1) @ estimate.twist_covariance[:, 3:, 3:] @ turn
+    return ErrorSeries(time_s, np.degrees(own - true), np.degrees(sigmas(covariance)))
 
 
 def _pointing(scenario: KeplerWorld, truth: Track) -> Array:

@@ -4,6 +4,9 @@ from pydantic import Field
 
 from proxnav.settings import Fraction, NonNegative, Number, Positive, Settings
 
+UNLOADING_SHARE = 0.5
+"""Of the torque's limit: how fast a full wheel is run down."""
+
 
 class BusSettings(Settings):
     """The spacecraft, apart from its state and its inertia."""

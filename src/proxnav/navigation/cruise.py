@@ -109,6 +109,9 @@ class CruiseEstimator(AttitudeAided):
             topics.ORBIT_COVARIANCE: Table.from_rows(stamp, "world", "x y z vx vy vz", covariance),
         }
 
+    def to_sun(self) -> Array:
+        return -np.asarray(self._filter.belief.mean["orbit"][:3])
+
     def joint_belief(self) -> Gaussian:
         position, velocity = self._filter.belief.mean["orbit"].reshape(2, 3)
         return Gaussian(State(position=position, velocity=velocity), self._filter.belief.covariance)

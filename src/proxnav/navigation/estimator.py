@@ -89,6 +89,9 @@ class Estimator(FlightNode):
         """Whether to report now. Outside lockstep, a step comes with each stamp of the inputs."""
         return True
 
+    def advise_fdir(self, stamp: int) -> None:
+        """Called after `report`, to tell `health` what it should foresee or suspect."""
+
     def joint_belief(self) -> Gaussian | None:
         """Blocks for `posterior`, with the correlations that the published messages lack."""
         return None
@@ -184,6 +187,7 @@ class Estimator(FlightNode):
 
     def __publish(self, stamp: int) -> Outbox:
         self.__reports, self.__reported = self.report(stamp), stamp
+        self.advise_fdir(stamp)
         rows, self.__innovations = self.__innovations, []
         outbox = self.__reports | {
             topics.INNOVATIONS: Table.from_rows(stamp, "", "sensor nis dof accepted", rows),

@@ -70,6 +70,16 @@ class RigidBody:
         end, jacobian = _linearised(start, self._tensors, torques.rows(), duration_s)
         return so3.from_xyzw(end[:4]), end[4:7], end[7:], jacobian
 
+    def sensitivities(
+        self, attitude: Array, rate: Array, torques: Torques, duration_s: float
+    ) -> Array:
+        """The 9 × 12 Jacobian of what `linearised` gives, for a body on its principal axes.
+
+        It is by the first three fields of `torques`, and then by the logarithms of the moments.
+        """
+        start = np.concatenate([so3.to_xyzw(attitude), rate, _NONE])
+        return _sensitivities(start, self._tensors, torques.rows(), duration_s)
+
 
 @dataclass(frozen=True, eq=False)
 class Spin:
@@ -165,9 +175,33 @@ def _linearised(
         else:
             moved[column + 1] += size
         other = _rotate(moved, tensors, torques, duration, 1, steps)[0]
-        across = cross((other[0], other[1], other[2]), (end[0], end[1], end[2]))
-        for i in range(3):
-            jacobian[i, column] = 2 * (end[3] * other[i] - other[3] * end[i] + across[i]) / size
-        for i in range(6):
-            jacobian[3 + i, column] = (other[4 + i] - end[4 + i]) / size
+        _difference(other, end, size, jacobian[:, column])
     return end, jacobian
+
+
+@kernel
+def _sensitivities(start: Array, tensors: Array, torques: Array, duration: float) -> Array:
+    steps, jacobian = _steps(start[4:7], tensors, torques, duration), np.empty((9, 12))
+    end = _rotate(start, tensors, torques, duration, 1, steps)[0]
+    for column in range(12):
+        row, axis, body, acting = column // 3, column % 3, tensors.copy(), torques.copy()
+        size = _PROBE_RAD
+        if row < 3:
+            size *= tensors[0, axis, axis] / duration ** (2 if row < 2 else 1)
+            acting[row, axis] += size
+        else:
+            body[0, axis, axis] *= 1 + size
+            body[1, axis, axis] /= 1 + size
+        other = _rotate(start, body, acting, duration, 1, steps)[0]
+        _difference(other, end, size, jacobian[:, column])
+    return jacobian
+
+
+@kernel
+def _difference(other: Array, end: Array, size: float, out: Array) -> None:
+    """`(other ⊟ end) / size`, for two that are close."""
+    across = cross((other[0], other[1], other[2]), (end[0], end[1], end[2]))
+    for i in range(3):
+        out[i] = 2 * (end[3] * other[i] - other[3] * end[i] + across[i]) / size
+    for i in range(6):
+        out[3 + i] = (other[4 + i] - end[4 + i]) / size

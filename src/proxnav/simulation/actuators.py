@@ -9,7 +9,7 @@ import numpy as np
 from proxnav.arrays import Array
 from proxnav.component import Inbox
 from proxnav.geometry import so3
-from proxnav.hardware.spacecraft import ActuatorSettings
+from proxnav.hardware.spacecraft import UNLOADING_SHARE, ActuatorSettings
 from proxnav.messages import NANOSECONDS, topics
 from proxnav.physics.rigid_body import Torques
 from proxnav.physics.rocket import STANDARD_GRAVITY_M_S2, mass_after, propellant_flow
@@ -18,8 +18,6 @@ from proxnav.simulation.spacecraft import Spacecraft
 
 _BURN_PARTS = 16
 """A burn is flown in so many parts, each at the acceleration of its own mean mass."""
-_UNLOADING_SHARE = 0.5
-"""Of the torque's limit: how fast a full wheel is run down."""
 _ROUNDING = 1e-9
 
 
@@ -50,7 +48,7 @@ class Wheels:
     """
 
     def __init__(self, capacity: float, max_torque: float) -> None:
-        self._capacity, self._unloading_torque = capacity, _UNLOADING_SHARE * max_torque
+        self._capacity, self._unloading_torque = capacity, UNLOADING_SHARE * max_torque
         self.momentum: Array = np.zeros(3)
         self._unloading = np.zeros(3, bool)
 

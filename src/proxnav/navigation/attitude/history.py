@@ -1,7 +1,6 @@
 """The MEKF within an estimator: gated, and with the attitude at any recent time."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +9,11 @@ import numpy as np
 from proxnav.arrays import Array
 from proxnav.component import AnyTopic
 from proxnav.geometry import so3
-from proxnav.messages import NANOSECONDS, Attitude, Imu, Message, Odometry, Vector, topics
+from proxnav.hardware.attitude_sensors import StarTrackerSettings
+from proxnav.health import MODEL, THRUSTERS
+from proxnav.messages import Attitude, Imu, Message, Odometry, Vector, topics
+from proxnav.navigation.attitude.calibrating import CalibratingMekf
+from proxnav.navigation.attitude.diagnosis import diagnose
 from proxnav.navigation.attitude.mekf import UNKNOWN_VARIANCE, AttitudeState, Mekf
 from proxnav.navigation.estimator import Estimator
 from proxnav.navigation.fdir.agreement import agrees
@@ -21,6 +24,9 @@ TOPICS: tuple[AnyTopic, ...] = (topics.IMU, topics.STAR_TRACKER, topics.TORQUE)
 """Within one stamp: the gyro leads up to it, and a command acts only afterwards."""
 _FIRM_SHARE = 0.1
 """If the filter diverges under this share of the torque's limit, the thrusters are suspected."""
+_SUN_MARGIN_DEG, _MOST_DOUBT_DEG = 3.0, 30.0
+"""The first is some days of the Sun's motion. To it is added 3σ of the attitude, up to the second,
+so that a tracker that has failed is not excused for ever."""
 
 
 class OwnAttitude(NamedTuple):
@@ -46,15 +52,16 @@ class _Step(NamedTuple):
     verdict: Verdict = Verdict.ACCEPT
     residual: Array | None = None
     """Of a star reading."""
-    short: bool = False
-    """Whether the reading shows a torque that fell short."""
+    culprit: str | None = None
+    """The thrusters or the model, if the readings up to this one show either to be at fault."""
 
 
 class AttitudeHistory:
     """With no model of torque, the prior is held until the first star reading, as on a bench."""
 
     def __init__(self, estimator: Estimator, stamp: int) -> None:
-        self._estimator, self.mekf = estimator, Mekf(estimator.onboard, stamp)
+        kind = CalibratingMekf if "attitude_controller" in estimator.onboard.nodes else Mekf
+        self._estimator, self.mekf = estimator, kind(estimator.onboard, stamp, calibrates_gyro=True)
         self._timeline = Timeline((stamp, -1), _Step(self.mekf.start()))
         self._jump: Array | None = None
         """The residual of the last star reading, if that was rejected."""
@@ -70,12 +77,16 @@ class AttitudeHistory:
         gate = estimator.health.gate(sensor) if topics.is_reading(topic) else Gate()
         if isinstance(message, Imu):
             axes = estimator.extrinsics.body_from(message.frame, "imu").rotation
-            message = replace(message, rate=axes @ message.rate)
-        elif isinstance(message, Attitude) and not (self.is_fixed or self.mekf.is_controlled):
-            self._restart(message.stamp)
+            apply = partial(self._gyro, message, axes, gate)
+        elif isinstance(message, Attitude):
+            if not (self.is_fixed or self.mekf.is_controlled):
+                self._restart(message.stamp)
+            apply = partial(self._star, message, self._jump if gate.guarded else None, gate)
+        else:
+            assert isinstance(message, Vector)
+            apply = partial(self._command, message)
         key = message.stamp, TOPICS.index(topic)
-        apply = partial(self._apply, message, gate, self._jump if gate.guarded else None)
-        state, nis, verdict, residual, short = self._timeline.insert(key, apply)
+        state, nis, verdict, residual, culprit = self._timeline.insert(key, apply)
         if residual is not None:
             self.is_fixed |= bool(verdict)
             self._jump = None if verdict else residual
@@ -83,7 +94,9 @@ class AttitudeHistory:
             estimator.note_verdict(sensor, nis, 3, verdict, logged=self.mekf.is_controlled)
         firm = _FIRM_SHARE * estimator.onboard.actuators.max_torque_n_m
         pushed = state.torque is not None and abs(state.torque).max() > firm
-        if short or (pushed and verdict is Verdict.DIVERGED):
+        if culprit == MODEL:
+            estimator.health.suspect_model()
+        elif culprit == THRUSTERS or (pushed and verdict is Verdict.DIVERGED):
             estimator.health.suspect_thrusters()
             self.mekf.suspect_torque()
 
@@ -99,28 +112,32 @@ class AttitudeHistory:
         belief = self.mekf.start().belief.inflated(attitude=UNKNOWN_VARIANCE)
         self._timeline = Timeline((stamp, -1), _Step(AttitudeState(stamp, belief, None, stamp)))
 
-    def _apply(self, message: Message, gate: Gate, jump: Array | None, last: _Step) -> _Step:
-        mekf, state = self.mekf, last.state
-        if isinstance(message, Vector):
-            return _Step(mekf.command(state, message.stamp, message.xyz))
-        state = mekf.propagate(state, message.stamp)
-        if isinstance(message, Attitude):
-            star = mekf.star(state, so3.from_xyzw(message.xyzw))
-            verdict = gate.verdict(nis := state.belief.nis(star), 3)
-            held_s = (message.stamp - last.state.stamp) / NANOSECONDS
-            if not (verdict or gate.rejections) and mekf.shortfall_explains(state, star, held_s):
-                return _Step(mekf.use_star(state, star, True), nis, Verdict.DIVERGED, short=True)
-            if verdict and jump is not None and 2 * star.innovation @ jump > jump @ jump:
-                # The jump is still there, and passes only as the covariance has grown.
-                nis, verdict = (math.inf, verdict) if agrees(nis, 3) else (nis, Verdict.REJECT)
-            used = mekf.use_star(state, star, verdict is Verdict.DIVERGED) if verdict else state
-            return _Step(used, nis, verdict, star.innovation)
-        assert isinstance(message, Imu)
-        if (gyro := mekf.gyro(state, message.rate)) is None:
+    def _command(self, message: Vector, last: _Step) -> _Step:
+        return _Step(self.mekf.command(last.state, message.stamp, message.xyz))
+
+    def _star(self, message: Attitude, jump: Array | None, gate: Gate, last: _Step) -> _Step:
+        mekf = self.mekf
+        measure = partial(mekf.star, reading=so3.from_xyzw(message.xyzw))
+        state = mekf.propagate(last.state, message.stamp)
+        state, star, nis, culprit = diagnose(mekf, state, measure, gate)
+        assert star
+        verdict = gate.verdict(nis, 3)
+        if verdict and jump is not None and 2 * star.innovation @ jump > jump @ jump:
+            # The jump is still there, and passes only as the covariance has grown.
+            nis, verdict = (math.inf, verdict) if agrees(nis, 3) else (nis, Verdict.REJECT)
+        used = mekf.use_star(state, star, verdict is Verdict.DIVERGED) if verdict else state
+        return _Step(used, nis, verdict, star.innovation, culprit)
+
+    def _gyro(self, message: Imu, axes: Array, gate: Gate, last: _Step) -> _Step:
+        mekf = self.mekf
+        measure = partial(mekf.gyro, rate=axes @ message.rate, axes=axes)
+        state = mekf.propagate(last.state, message.stamp)
+        state, gyro, nis, culprit = diagnose(mekf, state, measure, gate)
+        if gyro is None:
             return _Step(mekf.use_gyro(state, None, False))
-        verdict = gate.verdict(nis := state.belief.nis(gyro), 3)
+        verdict = gate.verdict(nis, 3)
         used = mekf.use_gyro(state, gyro if verdict else None, verdict is Verdict.DIVERGED)
-        return _Step(used, nis, verdict)
+        return _Step(used, nis, verdict, None, culprit)
 
 
 class AttitudeAided(Estimator):
@@ -139,6 +156,20 @@ class AttitudeAided(Estimator):
 
     def update(self, topic: AnyTopic, message: Message) -> None:
         """Use a message that is not the MEKF's."""
+
+    def to_sun(self) -> Array | None:
+        """The way to the Sun in `world`, if that is known."""
+        return self.onboard.sun
+
+    def advise_fdir(self, stamp: int) -> None:
+        """A star tracker that faces the Sun is blind with no fault."""
+        tracker, sun = self.onboard.sensors.get("star_tracker"), self.to_sun()
+        if isinstance(tracker, StarTrackerSettings) and tracker.sun_exclusion_deg:
+            own = self.attitudes.at(stamp)
+            doubt_deg = min(3 * math.degrees(math.sqrt(own.covariance.trace())), _MOST_DOUBT_DEG)
+            margin_deg = _SUN_MARGIN_DEG + doubt_deg
+            if sun is not None and tracker.is_dazzled(sun @ own.rotation, margin_deg):
+                self.health.excuse("star_tracker")
 
     def is_in_time(self, topic: AnyTopic, message: Message) -> bool:
         if topic in TOPICS:

@@ -6,6 +6,7 @@ gyro's last message. That is exact however fast the body turns, and however the 
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from proxnav.filters.state import State
 from proxnav.geometry import so3
 from proxnav.hardware.attitude_sensors import ImuSettings
 from proxnav.messages import NANOSECONDS
-from proxnav.navigation.fdir.agreement import agrees
 from proxnav.onboard.model import OnboardModel, hold_s
 from proxnav.physics.rigid_body import RigidBody, Torques, gravity_gradient
 
@@ -29,7 +29,7 @@ _UNKNOWN_RATE_RAD_S = 0.003
 _RATE_CHANGE, _STAR_SIGMAS = 0.5, 3.0
 """With no model of torque: the share by which the rate may change in a step, and the least by
 which that may move the attitude, in star tracker σ."""
-_LASTING, SUSPECT_SHARE = 5.0, 0.5
+LASTING, SUSPECT_SHARE = 5.0, 0.5
 """White noise of the first times an error in the torque's effect does as much in 25 steps as that
 error does by lasting. The second is the shortfall allowed for once the thrusters are suspected."""
 _CURVATURE = 3e-5
@@ -38,16 +38,17 @@ _CONING, _MOST_CONING_RAD = 0.3, 0.5
 """Under an unknown torque, a mean rate gives the turn only to this share of its square."""
 _LARGE_RESIDUAL_RAD = 0.03
 """Beyond this, the square that a linear update leaves out of the rate is allowed for."""
-_LEAST_TORQUE, _LEAST_GYRO_RAD_S = 1e-8, 1e-12
+LEAST_TORQUE, _LEAST_GYRO_RAD_S = 1e-8, 1e-12
 """Floors of the noise: as a share of the torque's limit, and on a gyro's reading."""
 _LONGEST_HOLD_STEPS = 10
 """Across a longer gap in the messages, the last command says nothing of the torque."""
+_GYRO_FLAWS = "imu.gyro_scale", "imu.misalignment"
 _I = np.eye(3)
 
 
 @dataclass(frozen=True, eq=False)
 class AttitudeState:
-    """The blocks of `belief` are `attitude`, `rate`, `turned` and `gyro_bias`."""
+    """The blocks of `belief` begin with `attitude`, `rate`, `turned` and `gyro_bias`."""
 
     stamp: int
     belief: Gaussian
@@ -55,6 +56,19 @@ class AttitudeState:
     """The last command, if any is known."""
     gyro_stamp: int = 0
     gyro_period: int = 0
+    unloading: Array | None = None
+    """While the wheels hold the attitude: the sign of the momentum of each that is being run down,
+    or else zero."""
+    is_inertia_released: bool = False
+    """Whether the inertia has been found far from its prior."""
+
+
+class Transition(NamedTuple):
+    """The arguments of `Gaussian.predict`."""
+
+    mean: State
+    jacobian: Array
+    noise: Array
 
 
 def attitude_measurement(state: State, reading: Array, covariance: Array) -> Measurement:
@@ -67,10 +81,11 @@ class Mekf:
     """Pure functions from one state to the next, so that they can be run again for late data.
 
     With no attitude controller on board there is no model of torque, and the rate is a random walk.
+    With one, errors of the inertia count as noise: `CalibratingMekf` estimates them instead.
     """
 
-    def __init__(self, onboard: OnboardModel, first: int) -> None:
-        self._onboard, self._first = onboard, first
+    def __init__(self, onboard: OnboardModel, first: int, calibrates_gyro: bool = False) -> None:
+        self._onboard, self._first, self._calibrates_gyro = onboard, first, calibrates_gyro
         controller = onboard.nodes.get("attitude_controller")
         self.is_controlled, self._hold_s = (
             controller is not None,
@@ -86,7 +101,7 @@ class Mekf:
             share = (
                 np.sqrt(onboard.prior.covariance("inertia").diagonal()) / onboard.prior["inertia"]
             )
-            self._fraction = math.hypot(self._fraction, _LASTING * share.max())
+            self._fraction = math.hypot(self._fraction, LASTING * share.max())
         self.tide: float | None = None
         """3μ/r³, near a body whose gravity gradient acts but is not modelled."""
         self.agility: float | None = None
@@ -102,12 +117,17 @@ class Mekf:
         }
         for name in unknown.keys() - prior.names:
             prior = prior.with_block(name, *unknown[name])
-        belief = prior.belief.renamed(**{name.removeprefix("imu."): name for name in unknown})
+        names = list(unknown)
+        if self._calibrates_gyro and all(name in prior for name in _GYRO_FLAWS):
+            flaws = prior.only(*_GYRO_FLAWS)
+            if flaws.covariance.any() or any(prior[name].any() for name in _GYRO_FLAWS):
+                names += _GYRO_FLAWS
+        belief = prior.belief.renamed(**{name.removeprefix("imu."): name for name in names})
         return AttitudeState(self._first, belief, gyro_stamp=self._first)
 
     def suspect_torque(self) -> None:
         """From now on, a command says little of the torque's size."""
-        self._fraction = max(self._fraction, _LASTING * SUSPECT_SHARE)
+        self._fraction = max(self._fraction, LASTING * SUSPECT_SHARE)
 
     def command(self, state: AttitudeState, stamp: int, torque: Array) -> AttitudeState:
         limit = self._onboard.actuators.max_torque_n_m
@@ -120,37 +140,22 @@ class Mekf:
         torque = state.torque if dt <= _LONGEST_HOLD_STEPS * step_s else None
         density = self._density(torque, state, dt)
         if torque is None and density.max() * step_s**3 >= 1:  # The rate says nothing a step on.
-            belief, density = _forgotten(belief, "rate"), np.full(3, step_s**-3)
+            belief, density = forgotten(belief, "rate"), np.full(3, step_s**-3)
 
-        before, gradient = belief.mean, (self._gradient(state.stamp), self._gradient(stamp))
-        torques = self._torques(torque, before["rate"])._replace(gradient=gradient)
-        attitude, rate, turn, slopes = self._body.linearised(
-            before["attitude"], before["rate"], torques, dt
-        )
-        mean = before.replace(attitude=attitude, rate=rate, turned=before["turned"] + turn)
-        jacobian, noise = np.eye(12), np.zeros((12, 12))
-        jacobian[:9, :6] = slopes
-
-        noise[:6, :6] = white_acceleration(np.diag(density), dt)
+        gradient = self._gradient(state.stamp), self._gradient(stamp)
+        mean, jacobian, noise = self._transition(state, belief, torque, gradient, dt)
+        white, turn = np.zeros((12, 12)), mean["turned"] - belief.mean["turned"]
+        white[:6, :6] = white_acceleration(np.diag(density), dt)
         jitter = math.radians(self._onboard.spacecraft.pointing_sigma_deg)
-        noise[:3, :3] += 2 * jitter**2 * (not self.is_controlled) * _I
-        noise[6:9, :6] = noise[:3, :6]  # What turns the attitude adds to the integral too.
-        noise[:9, 6:9], noise[9:, 9:] = noise[:9, :3], self._drift * dt
-        noise[:3, :3] += _CURVATURE**2 * (turn @ turn) * _I
+        white[:3, :3] += 2 * jitter**2 * (not self.is_controlled) * _I
+        white[6:9, :6] = white[:3, :6]  # What turns the attitude adds to the integral too.
+        white[:9, 6:9], white[9:, 9:] = white[:9, :3], self._drift * dt
+        white[:3, :3] += _CURVATURE**2 * (turn @ turn) * _I
+        noise[:12, :12] += white
         return replace(state, stamp=stamp, belief=belief.predict(mean, jacobian, noise))
 
     def star(self, state: AttitudeState, reading: Array) -> Measurement:
         return attitude_measurement(state.belief.mean, reading, self._onboard.star_covariance)
-
-    def shortfall_explains(self, state: AttitudeState, star: Measurement, held_s: float) -> bool:
-        """Whether the residual is what the last command would leave, had it fallen short."""
-        if state.torque is None:
-            return False
-        turn = np.linalg.solve(self._body.inertia, state.torque) * held_s**2 / 2
-        noise = star.noise + SUSPECT_SHARE**2 * np.outer(turn, turn)
-        return float(star.innovation @ turn) < 0 and agrees(
-            state.belief.nis(replace(star, noise=noise)), 3
-        )
 
     def use_star(self, state: AttitudeState, star: Measurement, diverged: bool) -> AttitudeState:
         belief, square = state.belief, star.innovation @ star.innovation
@@ -161,8 +166,11 @@ class Mekf:
             belief = belief.inflated(rate=(square / self._onboard.step_s) ** 2)
         return replace(state, belief=belief)
 
-    def gyro(self, state: AttitudeState, rate: Array) -> Measurement | None:
-        """Of a mean rate that ends at the state's stamp. After an outage, its start is unknown."""
+    def gyro(self, state: AttitudeState, rate: Array, axes: Array = _I) -> Measurement | None:
+        """Of a mean rate that ends at the state's stamp. After an outage, its start is unknown.
+
+        `rate` is in body axes, and `axes` is the nominal `body_from_imu`.
+        """
         mean, span = state.belief.mean, state.stamp - state.gyro_stamp
         if 0 < OUTAGE * state.gyro_period < span:
             return None
@@ -170,8 +178,20 @@ class Mekf:
         block, scale = ("turned", 1 / span_s) if span else ("rate", 1.0)
         shorter = period_s / span_s if self._hold_s < self._onboard.step_s and span else 1.0
         variance = self._gyro_sigma**2 * max(shorter, 1.0) + _LEAST_GYRO_RAD_S**2
-        jacobian = mean.columns(gyro_bias=_I, **{block: scale * _I})
-        return Measurement(rate - mean["gyro_bias"] - scale * mean[block], jacobian, variance * _I)
+        sensed, slopes = scale * mean[block], {block: scale * _I}
+        if "gyro_scale" in mean.at:
+            imu_from_body = so3.exp(-mean["misalignment"]) @ axes.T
+            own, scaled = imu_from_body @ sensed, axes * (1 + mean["gyro_scale"])
+            sensed, slopes = scaled @ own, {block: scale * scaled @ imu_from_body}
+            slopes["gyro_scale"] = axes * own
+            slopes["misalignment"] = (
+                scaled @ so3.hat(own) @ so3.right_jacobian(mean["misalignment"])
+            )
+            # A tangent lacks the product of these errors and the rate's.
+            flaws = sum(state.belief.marginal(n).trace() for n in ("gyro_scale", "misalignment"))
+            variance += flaws * scale**2 * state.belief.marginal(block).trace() / 3
+        jacobian = mean.columns(gyro_bias=_I, **slopes)
+        return Measurement(rate - mean["gyro_bias"] - sensed, jacobian, variance * _I)
 
     def use_gyro(
         self, state: AttitudeState, gyro: Measurement | None, diverged: bool
@@ -186,8 +206,27 @@ class Mekf:
             belief = belief.update(gyro)
             if state.torque is None:
                 belief = belief.inflated(attitude=min(_CONING * turn, _MOST_CONING_RAD) ** 2)
-        belief = _forgotten(belief, "turned")
+        belief = forgotten(belief, "turned")
         return replace(state, belief=belief, gyro_stamp=state.stamp, gyro_period=span)
+
+    def _transition(
+        self,
+        state: AttitudeState,
+        belief: Gaussian,
+        torque: Array | None,
+        gradient: tuple[Array, Array],
+        dt: float,
+    ) -> Transition:
+        """By Euler's equations, with any noise beyond `_density`."""
+        before = belief.mean
+        torques = self._torques(torque, before["rate"])._replace(gradient=gradient)
+        attitude, rate, turn, slopes = self._body.linearised(
+            before["attitude"], before["rate"], torques, dt
+        )
+        mean = before.replace(attitude=attitude, rate=rate, turned=before["turned"] + turn)
+        jacobian = np.eye(mean.size)
+        jacobian[:9, :6] = slopes
+        return Transition(mean, jacobian, np.zeros_like(jacobian))
 
     def _torques(self, torque: Array | None, rate: Array) -> Torques:
         """Wheels that can hold the body's momentum are taken to hold just the opposite of it."""
@@ -209,9 +248,9 @@ class Mekf:
         inertia = self._body.inertia.diagonal()
         if torque is None:
             return (limit / 2 / inertia) ** 2 * onboard.step_s
-        floor = math.hypot(onboard.actuators.torque_sigma_n_m, _LEAST_TORQUE * limit)
+        floor = math.hypot(onboard.actuators.torque_sigma_n_m, LEAST_TORQUE * limit)
         if self.tide is not None:
-            floor = math.hypot(floor, _LASTING * self._stray_torque(self.tide, state))
+            floor = math.hypot(floor, LASTING * self._stray_torque(self.tide, state))
         return (floor**2 + (self._fraction * torque) ** 2) / inertia**2 * max(self._hold_s, dt)
 
     def _stray_torque(self, tide: float, state: AttitudeState) -> float:
@@ -231,8 +270,8 @@ class Mekf:
         return gravity_gradient(onboard.orbit.gm, onboard.orbit.position(time_s))
 
 
-def _forgotten(belief: Gaussian, name: str) -> Gaussian:
+def forgotten(belief: Gaussian, name: str) -> Gaussian:
     """With a block set to zero exactly."""
     covariance, rows = belief.covariance.copy(), belief.mean.at[name]
     covariance[rows] = covariance[:, rows] = 0.0
-    return Gaussian(belief.mean.replace(**{name: np.zeros(3)}), covariance)
+    return Gaussian(belief.mean.replace(**{name: np.zeros_like(belief.mean[name])}), covariance)

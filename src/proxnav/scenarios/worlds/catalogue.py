@@ -121,7 +121,8 @@ class CatalogueWorld(NearSatellite):
         return Prior()
 
     def onboard_fields(self) -> dict[str, Any]:
-        return {"catalogue": lambda: self.catalogue, "range_m": self.range_m}
+        own = {"catalogue": lambda: self.catalogue, "range_m": self.range_m}
+        return super().onboard_fields() | own
 
     def check_world(self) -> None:
         super().check_world()

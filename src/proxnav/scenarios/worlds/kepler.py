@@ -41,6 +41,10 @@ class SmallOrbit(Settings):
     def orbit(self) -> Orbit:
         return Orbit(self.gm_m3_s2, self.semi_major_axis_m, self.eccentricity)
 
+    @property
+    def sun_place(self) -> Array:
+        return self.sun_distance_au * AU_M * np.array(self.sun) / math.hypot(*self.sun)
+
 
 class OnboardAttitude(Onboard):
     """With the uncertainty of the start. The orbit is taken as known."""
@@ -65,9 +69,8 @@ class KeplerWorld(SpacecraftScenario):
         return None if self.manoeuvre.startswith("T3") else _OFFSETS[self.manoeuvre[-1]]
 
     def world(self) -> World:
-        orbit = self.orbit
-        sun = orbit.sun_distance_au * AU_M * np.array(orbit.sun) / math.hypot(*orbit.sun)
-        return World(SmallBody(orbit.gm_m3_s2, lambda _: sun))
+        sun = self.orbit.sun_place
+        return World(SmallBody(self.orbit.gm_m3_s2, lambda _: sun))
 
     def first_orbit(self) -> tuple[Array, Array]:
         return self.orbit.orbit.position(0.0), self.orbit.orbit.velocity(0.0)
@@ -88,7 +91,7 @@ class KeplerWorld(SpacecraftScenario):
         return self.drawn(prior, "attitude", "rate")
 
     def onboard_fields(self) -> dict[str, Any]:
-        return {"orbit": self.orbit.orbit, "goal_attitude": self.goal}
+        return {"orbit": self.orbit.orbit, "goal_attitude": self.goal, "sun": self.orbit.sun_place}
 
     def truth_topics(self) -> list[AnyTopic]:
         return [*super().truth_topics(), topics.TRUTH_TORQUE]
