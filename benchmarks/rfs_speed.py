@@ -24,8 +24,9 @@ from proxnav.filters import phd
 NOISE, CLUTTER, DETECTION, NOW = np.eye(3), 1e-5, 0.9, datetime.datetime(2030, 1, 1)
 COMPONENTS, READINGS = 30, 20
 """As a frame of `rfs_periodic` has them: 20 features and 10 births; 10 detections and 10 false."""
+LINKS = 9
 RANDOM = np.random.default_rng(0)
-MAPS = np.zeros(COMPONENTS, phd.COMPONENT)
+MAPS = phd.components(COMPONENTS, LINKS)
 MAPS["weight"], MAPS["covariance"] = RANDOM.uniform(0.1, 1, COMPONENTS), 2 * np.eye(3)
 MAPS["mean"] = RANDOM.uniform(0, 100, (COMPONENTS, 3))
 SEEN = np.vstack([RANDOM.normal(MAPS["mean"][:10]), RANDOM.uniform(0, 100, (READINGS - 10, 3))])
@@ -34,7 +35,7 @@ SEEN = np.vstack([RANDOM.normal(MAPS["mean"][:10]), RANDOM.uniform(0, 100, (READ
 def ours(reduce: bool = True) -> np.ndarray:
     slopes, unlinked = np.tile(np.eye(3), (COMPONENTS, 1, 1)), np.zeros_like(MAPS["link"])
     view = phd.View(MAPS["mean"].copy(), slopes, unlinked, np.full(COMPONENTS, DETECTION))
-    pairs = phd.pair(MAPS, view, SEEN, NOISE, CLUTTER, np.zeros((1, phd.LINKS, phd.LINKS)))
+    pairs = phd.pair(MAPS, view, SEEN, NOISE, CLUTTER, np.zeros((1, LINKS, LINKS)))
     missed = MAPS.copy()
     missed["weight"] *= 1 - DETECTION
     updated = phd.joined(missed, phd.detected(MAPS, view, pairs, SEEN, NOISE)[0])

@@ -8,7 +8,7 @@ NOISE, CLUTTER, DETECTION = np.diag([0.5, 0.4, 0.9]), 1e-3, 0.8
 
 
 def mixture(weights, means, variances, owners=0):
-    maps = np.zeros(len(weights), phd.COMPONENT)
+    maps = phd.components(len(weights), 1)
     maps["owner"], maps["weight"], maps["mean"] = owners, weights, means
     maps["covariance"] = np.multiply.outer(variances, np.eye(3))
     return maps
@@ -17,9 +17,9 @@ def mixture(weights, means, variances, owners=0):
 def test_the_update_is_vo_and_mas_on_a_linear_case():
     maps = mixture([0.9, 0.4], [[0, 0, 0], [2, 1, 0]], [1.0, 2.0])
     readings = np.array([[0.5, 0.2, -0.3], [2.0, 2.0, 1.0]])
-    slopes, unlinked = np.tile(np.eye(3), (2, 1, 1)), np.zeros((2, 3, phd.LINKS))
+    slopes, unlinked = np.tile(np.eye(3), (2, 1, 1)), np.zeros((2, 3, 1))
     view = phd.View(maps["mean"].copy(), slopes, unlinked, np.full(2, DETECTION))
-    pairs = phd.pair(maps, view, readings, NOISE, CLUTTER, np.zeros((1, phd.LINKS, phd.LINKS)))
+    pairs = phd.pair(maps, view, readings, NOISE, CLUTTER, np.zeros((1, 1, 1)))
     found = phd.detected(maps, view, pairs, readings, NOISE)[0]
 
     densities = [

@@ -2,6 +2,7 @@
 
 All maps lie in one array of components, in the order of their `owner`. A map may depend on an
 uncertain state, such as the observer's: a component is then N(mean + link · error, covariance).
+Kernels take fields, not records, so that one compilation serves states of every size.
 """
 
 import math
@@ -11,9 +12,12 @@ import numpy as np
 
 from proxnav.arrays import Array, Indices, kernel
 
-LINKS = 9
-COMPONENT = np.dtype(
-    [
+_GATE = 25.0
+
+
+def components(count: int, links: int) -> np.ndarray:
+    """All zero, for a state whose error has so many elements."""
+    fields = [
         ("owner", np.int64),
         ("weight", float),
         ("support", float),  # The log odds that it is real, which a PHD's weight forgets.
@@ -21,10 +25,19 @@ COMPONENT = np.dtype(
         ("first", float, 2),  # Where in the image it was born, until it is seen to have moved.
         ("mean", float, 3),
         ("covariance", float, (3, 3)),
-        ("link", float, (3, LINKS)),
+        ("link", float, (3, links)),
     ]
-)
-_GATE = 25.0
+    return np.zeros(count, fields)
+
+
+def with_links(maps: np.ndarray, links: Array) -> np.ndarray:
+    """A copy, whose links may be of another size."""
+    new, own = (
+        components(len(maps), links.shape[2]),
+        maps.dtype.itemsize - maps.dtype["link"].itemsize,
+    )
+    _bytes(new)[:, :own], new["link"] = _bytes(maps)[:, :own], links
+    return new
 
 
 class View(NamedTuple):
@@ -59,7 +72,8 @@ def pair(
     maps: np.ndarray, view: View, readings: Array, noise: Array, clutter: float, spreads: Array
 ) -> Pairs:
     """`clutter` is its intensity, and `spreads` the covariance of each map's state."""
-    found = _pair(maps, *view, np.ascontiguousarray(readings), noise, spreads)
+    own, shared = maps["covariance"].copy(), times_own(maps["owner"], view.by_state, spreads)
+    found = _pair(own, shared, *view, np.ascontiguousarray(readings), noise)
     component, reading, density = found[:, 0].astype(int), found[:, 1].astype(int), found[:, 3]
     cells, count = maps["owner"][component] * len(readings) + reading, len(spreads)
     mass = maps["weight"][component] * view.detection[component] * density
@@ -77,24 +91,23 @@ def log_likelihoods(maps: np.ndarray, view: View, pairs: Pairs) -> Array:
 def detected(
     maps: np.ndarray, view: View, pairs: Pairs, readings: Array, noise: Array
 ) -> tuple[np.ndarray, Array]:
-    """Each pair's Kalman update; and what it says of the state, as Gᵀ S⁻¹ [G, innovation]."""
-    parts, slope = maps[pairs.component], view.by_point[pairs.component]
+    """Each pair's Kalman update; and what it says of the state, as S^-½ [G, innovation]."""
+    parts, slope = maps.take(pairs.component), view.by_point[pairs.component]
     innovations = readings[pairs.reading] - view.expected[pairs.component]
     both = np.concatenate([view.by_state[pairs.component], innovations[..., None]], axis=2)
     shared = slope @ parts["covariance"]
-    inverse = np.linalg.inv(shared @ slope.swapaxes(1, 2) + noise)
-    gain, whitened = shared.swapaxes(1, 2), inverse @ both
-    change = gain @ whitened
+    root = whitening(shared @ slope.swapaxes(1, 2) + noise)
+    shared, whitened = root @ shared, root @ both
+    change = shared.swapaxes(1, 2) @ whitened
     parts["weight"] = pairs.share
-    parts["mean"] += change[..., LINKS]
-    parts["link"] -= change[..., :LINKS]
-    parts["covariance"] -= gain @ inverse @ shared
-    return parts, both[..., :LINKS].swapaxes(1, 2) @ whitened
+    parts["mean"] += change[..., -1]
+    parts["link"] -= change[..., :-1]
+    parts["covariance"] -= shared.swapaxes(1, 2) @ shared
+    return parts, whitened
 
 
 def joined(*parts: np.ndarray) -> np.ndarray:
-    """As bytes, which numpy copies far faster than records."""
-    return np.concatenate([part.view(np.uint8) for part in parts]).view(COMPONENT)
+    return np.concatenate([_bytes(part).ravel() for part in parts]).view(parts[0].dtype)
 
 
 def reduced(maps: np.ndarray, least_weight: float, merge_gate: float, most: int) -> np.ndarray:
@@ -102,31 +115,90 @@ def reduced(maps: np.ndarray, least_weight: float, merge_gate: float, most: int)
     weights, owners = maps["weight"], maps["owner"]
     order = np.flatnonzero(weights > least_weight)
     maps = maps.take(order[np.lexsort((-weights[order], owners[order]))])
-    return maps.compress(_merge(maps, merge_gate, most))
+    if len(maps) < 2:
+        return maps
+    moments = maps["mean"], maps["covariance"], maps["link"]
+    alive = _merge(maps["owner"], maps["weight"], maps["support"], *moments, merge_gate, most)
+    return maps.compress(alive)
+
+
+def times_own(owners: Indices, rows: Array, matrices: Array) -> Array:
+    """Each component's three rows times the matrix of its map."""
+    bounds = 3 * np.searchsorted(owners, np.arange(len(matrices) + 1))
+    flat = np.ascontiguousarray(rows).reshape(-1, rows.shape[2])
+    return _products(bounds, flat, np.ascontiguousarray(matrices)).reshape(-1, 3, matrices.shape[2])
+
+
+def grams(owners: Indices, rows: Array, count: int) -> Array:
+    """For each of `count` maps, the sum of rowsᵀ rows over its components."""
+    bounds = 3 * np.searchsorted(owners, np.arange(count + 1))
+    return _grams(bounds, np.ascontiguousarray(rows).reshape(-1, rows.shape[2]))
+
+
+def _bytes(maps: np.ndarray) -> np.ndarray:
+    """Which numpy copies far faster than records."""
+    return maps.view(np.uint8).reshape(len(maps), maps.dtype.itemsize)
+
+
+@kernel
+def whitening(covariances: Array) -> Array:
+    """The inverse of the lower Cholesky factor of each 3 × 3 matrix."""
+    roots = np.zeros(covariances.shape)
+    for j in range(len(covariances)):
+        a, b, c, first, second, third = _factors(covariances[j])
+        x, y, z = 1 / math.sqrt(first), 1 / math.sqrt(second), 1 / math.sqrt(third)
+        roots[j, 0, 0], roots[j, 1, 0], roots[j, 1, 1] = x, -a * y, y
+        roots[j, 2, 0], roots[j, 2, 1], roots[j, 2, 2] = (a * c - b) * z, -c * z, z
+    return roots
+
+
+@kernel
+def _products(bounds: Indices, rows: Array, matrices: Array) -> Array:
+    products = np.empty((len(rows), matrices.shape[2]))
+    for i in range(len(matrices)):
+        if bounds[i] < bounds[i + 1]:
+            np.dot(
+                rows[bounds[i] : bounds[i + 1]], matrices[i], products[bounds[i] : bounds[i + 1]]
+            )
+    return products
+
+
+@kernel
+def _grams(bounds: Indices, rows: Array) -> Array:
+    sums = np.zeros((len(bounds) - 1, rows.shape[1], rows.shape[1]))
+    for i in range(len(sums)):
+        own = rows[bounds[i] : bounds[i + 1]]
+        if len(own):
+            np.dot(own.T, own, sums[i])
+    return sums
 
 
 @kernel
 def _pair(
-    maps: np.ndarray,
+    covariances: Array,
+    shared: Array,
     expected: Array,
     by_point: Array,
     by_state: Array,
     detection: Array,
     readings: Array,
     noise: Array,
-    spreads: Array,
 ) -> Array:
-    """Rows of component, reading, NIS and density."""
-    found, spread = np.empty((max(len(maps), 16), 4)), np.empty((3, 3))
+    """Rows of component, reading, NIS and density. `shared` is `by_state` times the spread."""
+    found, spread = np.empty((max(len(expected), 16), 4)), np.empty((3, 3))
     count = 0
-    for j in range(len(maps)):
+    for j in range(len(expected)):
         if detection[j] <= 0:
             continue
         for a in range(3):
-            for b in range(3):
-                spread[a, b] = noise[a, b]
-        _add_projection(spread, by_point[j], maps[j].covariance)
-        _add_projection(spread, by_state[j], spreads[maps[j].owner])
+            for b in range(a + 1):
+                total = noise[a, b]
+                for k in range(3):
+                    for i in range(3):
+                        total += by_point[j, a, k] * covariances[j, k, i] * by_point[j, b, i]
+                for k in range(shared.shape[2]):
+                    total += shared[j, a, k] * by_state[j, b, k]
+                spread[a, b] = total
         for m in range(len(readings)):
             x, y = readings[m, 0] - expected[j, 0], readings[m, 1] - expected[j, 1]
             if x * x > _GATE * spread[0, 0] or y * y > _GATE * spread[1, 1]:
@@ -143,19 +215,29 @@ def _pair(
 
 
 @kernel
-def _merge(maps: np.ndarray, gate: float, most: int) -> np.ndarray:
+def _merge(
+    owners: Indices,
+    weights: Array,
+    supports: Array,
+    means: Array,
+    covariances: Array,
+    links: Array,
+    gate: float,
+    most: int,
+) -> np.ndarray:
     """In place, each into the heaviest near it. Returns which remain."""
-    alive, both, gap, kept = np.ones(len(maps), np.bool_), np.empty((3, 3)), np.empty(3), 0
-    keys = np.empty((len(maps), 7))  # The search reads these alone, which stay in the cache.
-    for i in range(len(maps)):
-        keys[i, 6] = maps[i].owner
+    count = len(owners)
+    alive, both, gap, kept = np.ones(count, np.bool_), np.empty((3, 3)), np.empty(3), 0
+    keys = np.empty((count, 7))  # The search reads these alone, which stay in the cache.
+    for i in range(count):
+        keys[i, 6] = owners[i]
         for a in range(3):
-            keys[i, a], keys[i, 3 + a] = maps[i].mean[a], gate * maps[i].covariance[a, a]
-    for i in range(len(maps)):
+            keys[i, a], keys[i, 3 + a] = means[i, a], gate * covariances[i, a, a]
+    for i in range(count):
         kept = 0 if i == 0 or keys[i, 6] != keys[i - 1, 6] else kept
         alive[i] &= kept < most
         kept += alive[i]
-        for j in range(i + 1, len(maps) if alive[i] else 0):
+        for j in range(i + 1, count if alive[i] else 0):
             if keys[j, 6] != keys[i, 6]:
                 break
             near = alive[j]
@@ -164,47 +246,38 @@ def _merge(maps: np.ndarray, gate: float, most: int) -> np.ndarray:
                 near &= gap[a] ** 2 < keys[i, 3 + a] + keys[j, 3 + a]
             if not near:
                 continue
-            heavy, light = maps[i], maps[j]
             for a in range(3):
-                gap[a] = light.mean[a] - heavy.mean[a]
+                gap[a] = means[j, a] - means[i, a]
                 for b in range(3):
-                    both[a, b] = heavy.covariance[a, b] + light.covariance[a, b]
+                    both[a, b] = covariances[i, a, b] + covariances[j, a, b]
             if _mahalanobis(both, gap[0], gap[1], gap[2])[0] > gate:
                 continue
-            alive[j], share = False, light.weight / (heavy.weight + light.weight)
-            heavy.weight += light.weight
-            heavy.support = max(heavy.support, light.support)
+            alive[j], share = False, weights[j] / (weights[i] + weights[j])
+            weights[i] += weights[j]
+            supports[i] = max(supports[i], supports[j])
             for a in range(3):
-                heavy.mean[a] += share * gap[a]
+                means[i, a] += share * gap[a]
                 for b in range(3):
-                    wider = light.covariance[a, b] + (1 - share) * gap[a] * gap[b]
-                    heavy.covariance[a, b] += share * (wider - heavy.covariance[a, b])
-                for b in range(LINKS):
-                    heavy.link[a, b] += share * (light.link[a, b] - heavy.link[a, b])
+                    wider = covariances[j, a, b] + (1 - share) * gap[a] * gap[b]
+                    covariances[i, a, b] += share * (wider - covariances[i, a, b])
+                for b in range(links.shape[2]):
+                    links[i, a, b] += share * (links[j, a, b] - links[i, a, b])
     return alive
 
 
 @kernel
-def _add_projection(out: Array, jacobian: Array, covariance: Array) -> None:
-    for k in range(len(covariance)):
-        x = y = z = 0.0
-        for i in range(len(covariance)):
-            x += jacobian[0, i] * covariance[k, i]
-            y += jacobian[1, i] * covariance[k, i]
-            z += jacobian[2, i] * covariance[k, i]
-        for b in range(3):
-            out[0, b] += x * jacobian[b, k]
-            out[1, b] += y * jacobian[b, k]
-            out[2, b] += z * jacobian[b, k]
+def _factors(s: Array) -> tuple[float, float, float, float, float, float]:
+    """LDLᵀ, from the lower triangle: what is below L's diagonal, and D."""
+    a, b = s[1, 0] / s[0, 0], s[2, 0] / s[0, 0]
+    second = s[1, 1] - a * s[1, 0]
+    c = (s[2, 1] - b * s[1, 0]) / second
+    return a, b, c, s[0, 0], second, s[2, 2] - b * s[2, 0] - c * c * second
 
 
 @kernel
 def _mahalanobis(s: Array, x: float, y: float, z: float) -> tuple[float, float]:
-    """The squared distance, and the determinant, by an LDLᵀ factorisation."""
-    a, b = s[1, 0] / s[0, 0], s[2, 0] / s[0, 0]
-    second = s[1, 1] - a * s[1, 0]
-    c = (s[2, 1] - b * s[1, 0]) / second
-    third = s[2, 2] - b * s[2, 0] - c * c * second
+    """The squared distance, and the determinant."""
+    a, b, c, first, second, third = _factors(s)
     y -= a * x
     z -= b * x + c * y
-    return x * x / s[0, 0] + y * y / second + z * z / third, s[0, 0] * second * third
+    return x * x / first + y * y / second + z * z / third, first * second * third

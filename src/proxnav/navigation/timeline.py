@@ -20,7 +20,9 @@ class _Entry(NamedTuple, Generic[S]):
 class Timeline(Generic[S]):
     """The state after each recent message. A late one is put in its place and the rest redone."""
 
-    def __init__(self, key: Key, state: S) -> None:
+    def __init__(self, key: Key, state: S, depth: int = _MOST_ENTRIES) -> None:
+        """A late message can be put before the last `depth` others."""
+        self._depth = depth
         self._entries = [_Entry(key, lambda unchanged: unchanged, state)]
 
     @property
@@ -48,8 +50,7 @@ class Timeline(Generic[S]):
             state = later.apply(state)
             entries.append(_Entry(later.key, later.apply, state))
         self._entries[0 if final else place :] = entries
-        if len(self._entries) > 2 * _MOST_ENTRIES:
-            del self._entries[:-_MOST_ENTRIES]
+        del self._entries[: -self._depth - 1]
         return own
 
     def _place(self, key: Key) -> int:

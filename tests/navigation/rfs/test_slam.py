@@ -1,16 +1,9 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import proxnav
 from proxnav.analysis.rfs import ospa
-from proxnav.filters.state import State
 from proxnav.formats.ply import write_ply
-from proxnav.geometry import so3
-from proxnav.geometry.pose import Pose
-from proxnav.navigation.rfs.estimator import sensor_model
-from proxnav.navigation.rfs.sensing import born, view_of
 from proxnav.registration.keypoints import keypoints
 
 FEW = {"estimator.particles": 10, "duration_s": 7000}
@@ -18,24 +11,6 @@ FEW = {"estimator.particles": 10, "duration_s": 7000}
 
 def fly(name, settings):
     return proxnav.run(name, overrides=FEW | settings, seed=2)
-
-
-def test_the_sensor_model_inverts_and_its_jacobians_match_finite_differences():
-    reading, mounting = np.array([[40.0, 200, 300]]), Pose().plus(np.linspace(0.1, 0.6, 6))
-    told = sensor_model(proxnav.load_scenario("rfs_periodic").onboard_model())
-    frame = replace(told, readings=reading, body_from_sensor=mounting)
-    state = State(position=np.ones(3), velocity=np.ones(3), attitude=so3.exp(np.ones(3)))
-    observers = state.scatter(np.vstack([np.zeros(9), 1e-6 * np.eye(9)]))
-    parts = born(observers, frame, np.arange(10), np.zeros(10, int))
-    assert (
-        pytest.approx(parts["link"][0], abs=1e-3) == (parts["mean"][1:] - parts["mean"][0]).T / 1e-6
-    )
-
-    parts["mean"], parts["link"] = parts["mean"][0], 0.0
-    view = view_of(parts, observers, frame)[0]
-    assert view.expected[0] == pytest.approx(reading[0])
-    assert pytest.approx(view.by_state[0], abs=1e-3) == (view.expected[1:] - reading).T / 1e-6
-    assert view.by_point[0] == pytest.approx(-view.by_state[0, :, :3])
 
 
 @pytest.mark.parametrize(
@@ -50,6 +25,33 @@ def test_it_navigates_and_maps_with_no_prior(name, sensor):
     assert metrics["errors"]["position_m"]["rms"] < 3 < 15 < metrics["coasting_position_m"]
     assert metrics["errors"]["ospa_m"]["final"] < 3 and metrics["count_error"] <= 2
     assert metrics["nees"]["mean"] < 20
+
+
+def test_a_realistic_flight_is_honest_and_raises_no_alarm():
+    metrics = fly("rfs_ellipse", {"fidelity": "realistic", "estimator.particles": 3}).metrics
+    assert metrics["nees"]["mean"] < 12 and metrics["errors"]["position_m"]["rms"] < 4
+    assert metrics["health"] == {"alarms": 0, "seconds": {}, "unflagged_steps": 0}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "flaw",
+    [
+        {"spacecraft.pointing_sigma_deg": 0.1},
+        {"spacecraft.acceleration_sigma_m_s2": 1e-4},
+        {"spacecraft": {"area_m2": 3000, "radiation_pressure_sigma_fraction": 0.1}},
+        {"planet": {"linear": False, "j2": 1.08263e-3}},
+        {"sensors.feature_sensor": {"bias_sigma_fraction": 1, "correlated_sigma_fraction": 1}},
+        {"sensors.feature_sensor.misalignment_sigma_deg": 0.5},
+        {"sensors.feature_sensor.focal_length_sigma_fraction": 0.02},
+        {"target.lvlh_rate_deg_s": [0.02, -0.03, 0.05], "onboard.target_rate_sigma_deg_s": 0.005},
+    ],
+    ids=str,
+)
+def test_each_flaw_alone_leaves_it_honest(flaw):
+    settings = flaw | {"estimator.particles": 1, "duration_s": 5000}
+    runs = [proxnav.run("rfs_periodic", overrides=settings, seed=seed) for seed in range(1, 5)]
+    assert 3 < np.mean([run.metrics["nees"]["mean"] for run in runs]) < 10
 
 
 def test_known_poses_give_a_map_that_serves_as_a_prior(tmp_path):

@@ -1,4 +1,4 @@
-"""The estimator node of `rfs_periodic` and `rfs_ellipse`."""
+"""The estimator node of the `rfs` scenarios."""
 
 import copy
 import math
@@ -6,22 +6,24 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.special import bdtr
 
 from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Outbox
 from proxnav.errors import InputError
 from proxnav.filters.ekf import Gaussian
-from proxnav.geometry import so3
 from proxnav.hardware.target_sensors import FeatureSensorSettings, LidarSettings
-from proxnav.messages import NANOSECONDS, Cloud, Message, Odometry, Table, topics
+from proxnav.messages import Cloud, Message, Table, topics
 from proxnav.navigation.estimator import Estimator
 from proxnav.navigation.input_checks import readings
+from proxnav.navigation.rfs.motion import Motion
 from proxnav.navigation.rfs.particle_slam import ParticleSlam, SlamSettings
+from proxnav.navigation.rfs.reports import observer_odometry, target_odometry
 from proxnav.navigation.rfs.sensing import Frame
+from proxnav.navigation.rfs.state import first_belief, in_frame, prior_name
+from proxnav.navigation.timeline import Timeline
 from proxnav.onboard.model import OnboardModel, required
-from proxnav.onboard.prior import Prior, carried
+from proxnav.onboard.prior import Prior
 from proxnav.physics import hill
 
 _MOST_READINGS, _MOST_PRIOR_POINTS = 2000, 300
@@ -35,10 +37,12 @@ _WITNESSES = 3
 
 
 class RfsEstimator(Estimator):
-    """Its frames cannot be undone, so one that comes late is dropped."""
+    """RFS-SLAM. A late frame is used at its own time, and any newer ones are then run again."""
 
     settings_type = SlamSettings
     inputs = (topics.DETECTIONS,)
+    optional_inputs = (topics.BURN,)
+    measurements = (topics.BURN, topics.DETECTIONS)
     outputs = (topics.ESTIMATE, topics.TARGET, topics.POINTS, topics.MAP)
 
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
@@ -56,36 +60,64 @@ class RfsEstimator(Estimator):
             self.may_see_nothing = ("feature_sensor",)
 
     def begin(self, stamp: int) -> None:
-        prior, n = self.prior, self._mean_motion
-        guess = prior.only("position", "velocity", "attitude")
-        guess = carried(guess, np.linalg.inv(hill.in_world(n, prior.time_s)))
-        random, prior_map = copy.deepcopy(self.random), (prior.map, prior.map_sigma_m)
-        self._slam = ParticleSlam(self.settings, guess, n, prior_map, random)
-        self._now, self._mismatched = stamp, False
+        self._motion, guess = Motion(self.onboard), first_belief(self.prior, self.onboard)
+        random = copy.deepcopy(self.random)
+        slam = ParticleSlam(self.settings, guess, self._motion, self.prior, random)
+        self._timeline = Timeline((stamp, 0), slam, self.settings.reorder_frames)
+        self._reported: ParticleSlam | None = None
+        self._mismatched = False
+
+    def is_in_time(self, topic: AnyTopic, message: Message) -> bool:
+        return self._timeline.reaches((message.stamp, 2 if topic == topics.BURN else 1))
 
     def take(self, topic: AnyTopic, message: Message) -> None:
         assert isinstance(message, Table)
+        if topic == topics.BURN:
+            self._burn(message.stamp, readings(message, "time x y z", topic, self.counts))
+            return
         rows = readings(message, "u v range", topic, self.counts)
         rows = rows[rows[:, 2] > 0]
         if len(rows) > _MOST_READINGS:
             self.counts[f"{topic.name}: over {_MOST_READINGS:,} readings"] += 1
         elif len(rows):
-            self._propagate(message.stamp)
-            frame = self._frame(message, rows)
-            if self._is_foreign(frame):
-                self.counts["frame lacks the map's features"] += 1
-                if not self.gate("feature_sensor", math.inf, 3):
-                    return
-            evidence = self._slam.update(frame)
-            if evidence.used:
-                self.note("feature_sensor", float(evidence.nis), 3 * int(evidence.used), True)
+            self._update(message.stamp, self._frame(message, rows))
 
-    def _is_foreign(self, frame: Frame) -> bool:
+    def _burn(self, stamp: int, rows: Array) -> None:
+        """A command that comes after newer frames has them run again."""
+        for row in rows:
+            self._motion.schedule(self.time_s(stamp), row[0], row[1:])
+            self._reported = None
+        if len(rows) and self._timeline.latest.time_s > self.time_s(stamp):
+            self._timeline.insert((stamp, 2), lambda unchanged: unchanged)
+
+    def _update(self, stamp: int, frame: Frame) -> None:
+        key, time_s = (stamp, 1), self.time_s(stamp)
+        slam = self._timeline.at(key).predicted(time_s)
+        if self._is_foreign(slam, frame):
+            self.counts["frame lacks the map's features"] += 1
+            if not self.gate("feature_sensor", math.inf, 3):
+                return
+        nis, dof = slam.update(frame)
+        if dof:
+            self.note("feature_sensor", nis, dof, True)
+        ready = [slam]
+
+        def apply(before: ParticleSlam) -> ParticleSlam:
+            """FDIR judges a frame once: when it is run again, it only updates."""
+            if ready:
+                return ready.pop()
+            after = before.predicted(time_s)
+            after.update(frame)
+            return after
+
+        self._timeline.insert(key, apply)
+
+    def _is_foreign(self, slam: ParticleSlam, frame: Frame) -> bool:
         """Wrong readings have no innovation: they would be mapped as new features.
 
         Features turn away while frames are kept out, so from then on a majority is asked for.
         """
-        due, found = self._slam.expected_detections(frame)
+        due, found = slam.expected_detections(frame)
         if self._mismatched:
             self._mismatched = 2 * found < frame.detection * due
             if not self._mismatched and found < _WITNESSES:
@@ -107,31 +139,20 @@ class RfsEstimator(Estimator):
                 return replace(frame, sigmas=stated, clutter=frame.false_count / volume)
         return frame
 
-    def _propagate(self, stamp: int) -> None:
-        if stamp > self._now:
-            self._slam.propagate((stamp - self._now) / NANOSECONDS)
-            self._now = stamp
-
     def report(self, stamp: int) -> Outbox:
-        self._propagate(stamp)
-        belief, n = self._slam.belief(), self._mean_motion
-        to_world, spin = hill.in_world(n, self.time_s(stamp)), np.array([0.0, 0.0, n])
-        self._belief = world = carried(belief.inflated(position=self._lean_m**2), to_world)
-        (place, pace, own), attitude = belief.mean.blocks().values(), world.mean["attitude"]
-        rate, zero = (spin + so3.cross(place, pace) / (place @ place)) @ own, np.zeros((3, 3))
-        pose = block_diag(np.eye(3), attitude) @ np.eye(9)[[0, 1, 2, 6, 7, 8]]
-        sweep = np.hstack([-so3.hat(pace), so3.hat(place), zero]) / (place @ place)
-        twist = np.vstack([np.hstack([so3.hat(spin), np.eye(3), zero]), sweep])
-        twist, turn = block_diag(own.T, own.T) @ twist, so3.to_xyzw(to_world[:3, :3])
-        velocity = world.mean["velocity"] @ attitude
-        motion = world.mean["position"], so3.to_xyzw(attitude), velocity, rate
-        self._points, covariances = self._slam.features(belief)
-        self._sigmas = sigmas = np.sqrt(covariances.trace(axis1=1, axis2=2))
-        rows = np.column_stack([np.full(len(sigmas), -1), self._points, sigmas])
-        spreads, still = (world.project(pose), belief.project(twist)), np.zeros(3)
+        """The filter stays at its last frame. Only its belief is carried on from there."""
+        slam, time_s = self._timeline.latest, self.time_s(stamp)
+        if slam is not self._reported:
+            self._reported, self._belief, self._belief_s = slam, slam.belief(), slam.time_s
+            self._points, covariances = slam.features(self._belief)
+            self._sigmas = np.sqrt(covariances.trace(axis1=1, axis2=2))
+        self._belief = self._motion.predicted(self._belief, self._belief_s, time_s)
+        self._belief_s = time_s
+        estimate = self._belief.inflated(position=self._lean_m**2), self._mean_motion, time_s
+        rows = np.column_stack([np.full(len(self._points), -1), self._points, self._sigmas])
         return {
-            topics.ESTIMATE: Odometry(stamp, "world", "base_link", *motion, *spreads),
-            topics.TARGET: Odometry(stamp, "world", "target", still, turn, still, spin),
+            topics.ESTIMATE: observer_odometry(stamp, *estimate),
+            topics.TARGET: target_odometry(stamp, *estimate),
             topics.POINTS: Table.from_rows(stamp, "target", "id x y z sigma", rows),
         }
 
@@ -139,7 +160,11 @@ class RfsEstimator(Estimator):
         return {topics.MAP: Cloud(stamp, "target", self._points)}
 
     def joint_belief(self) -> Gaussian:
-        return self._belief
+        belief = self._belief.inflated(position=self._lean_m**2)
+        belief = in_frame(belief, hill.in_world(self._mean_motion, self._belief_s))
+        return belief.renamed(
+            **{prior_name(block, self.onboard): block for block in belief.mean.at}
+        )
 
     def posterior(self) -> Prior:
         prior = super().posterior()

@@ -7,8 +7,7 @@ from scipy.special import expit
 
 from proxnav.arrays import Array, Indices
 from proxnav.filters import phd
-from proxnav.filters.state import Samples
-from proxnav.navigation.rfs.sensing import Frame, born, view_of
+from proxnav.navigation.rfs.sensing import Frame, Viewpoints, born, view_of
 
 CONFIRMED, _MOST_SUPPORT, _USEFUL, _UNCERTAINTY = 8.0, 30.0, 3.0, 0.3
 """Log odds: of a feature on the map, of the surest, of one fit to steer by, and lost each frame by
@@ -31,10 +30,9 @@ class Evidence(NamedTuple):
 
     log_likelihoods: Array
     information: Array
-    """[Gᵀ S⁻¹ G, Gᵀ S⁻¹ innovation], summed over the associations that were drawn."""
-    nis: Array
-    used: Array
-    """The sum of those associations' NIS, and their number."""
+    """[G, innovation]ᵀ S⁻¹ [G, innovation], summed over the associations that were drawn."""
+    used: Indices
+    """Their number."""
 
 
 class FeatureMaps:
@@ -44,9 +42,11 @@ class FeatureMaps:
     out of sight is soon forgotten.
     """
 
-    def __init__(self, count: int, memory: bool, prior: Array, prior_sigma: float) -> None:
+    def __init__(
+        self, count: int, links: int, memory: bool, prior: Array, prior_sigma: float
+    ) -> None:
         self._count, self._memory = count, memory
-        self._prior = np.zeros(count * len(prior), phd.COMPONENT)
+        self._prior = phd.components(count * len(prior), links)
         self._prior["owner"] = np.arange(count).repeat(len(prior))
         self._prior["mean"] = np.tile(prior, (count, 1))
         self._prior["covariance"], self._prior["misses"] = prior_sigma**2 * np.eye(3), 10
@@ -55,7 +55,7 @@ class FeatureMaps:
         self.parts = self._prior[: len(self._prior) * memory].copy()
 
     def update(
-        self, observers: Samples, spreads: Array, frame: Frame, random: np.random.Generator
+        self, observers: Viewpoints, spreads: Array, frame: Frame, random: np.random.Generator
     ) -> Evidence:
         """One step of the PHD filter. Births come last, so that no reading is used twice."""
         maps, noise = self._predicted(), np.diag(frame.sigmas**2)
@@ -70,14 +70,11 @@ class FeatureMaps:
 
         birth = _NEW_FEATURES / (_NEW_FEATURES + max(frame.false_count, 1.0))
         pairs = pairs.where(pairs.share > birth / 2)
-        hits, information = phd.detected(maps, view, pairs, frame.readings, noise)
+        hits, whitened = phd.detected(maps, view, pairs, frame.readings, noise)
         steers = _drawn(pairs, hits["owner"], random) & (hits["support"] > _USEFUL)
-        evidence = Evidence(
-            likelihoods,
-            self._by_owner(hits["owner"][steers], information[steers]),
-            self._by_owner(hits["owner"], pairs.nis * steers),
-            self._by_owner(hits["owner"], 1.0 * steers),
-        )
+        owners = hits["owner"][steers]
+        information = phd.grams(owners, whitened[steers], self._count)
+        evidence = Evidence(likelihoods, information, np.bincount(owners, minlength=self._count))
 
         _credit(hits, pairs, frame)
         maps["weight"] *= 1 - chance
@@ -89,7 +86,7 @@ class FeatureMaps:
         return evidence
 
     def expected_detections(
-        self, owner: int, observers: Samples, spreads: Array, frame: Frame
+        self, owner: int, observers: Viewpoints, spreads: Array, frame: Frame
     ) -> tuple[int, int]:
         """How many of a map's features were last seen and face the sensor; how many are found."""
         mine = self.features(owner)
@@ -110,12 +107,6 @@ class FeatureMaps:
             "nij,nj->ni", self.parts["link"], errors[self.parts["owner"]]
         )
 
-    def relink(self, old_by_new: Array) -> None:
-        """The observers' errors have been carried on in time."""
-        self.parts["link"] = (self.parts["link"].reshape(-1, phd.LINKS) @ old_by_new).reshape(
-            -1, 3, phd.LINKS
-        )
-
     def inherit(self, parents: Indices) -> None:
         bounds = np.searchsorted(self.parts["owner"], np.arange(self._count + 1))
         self.parts = self.parts.take(
@@ -130,11 +121,6 @@ class FeatureMaps:
         maps["support"] -= _UNCERTAINTY * (maps["support"] < CONFIRMED)
         maps["weight"] = expit(maps["support"])
         return maps
-
-    def _by_owner(self, owners: Indices, values: Array) -> Array:
-        sums = np.zeros((self._count, *values.shape[1:]))
-        np.add.at(sums, owners, values)
-        return sums
 
 
 def _credit(hits: np.ndarray, pairs: phd.Pairs, frame: Frame) -> None:
@@ -155,13 +141,14 @@ def _charge(missed: np.ndarray, pairs: phd.Pairs, chance: Array) -> None:
     missed["support"] += np.log1p(-chance)
 
 
-def _births(observers: Samples, frame: Frame, pairs: phd.Pairs, weight: float) -> np.ndarray:
+def _births(observers: Viewpoints, frame: Frame, pairs: phd.Pairs, weight: float) -> np.ndarray:
     """At the readings that a map does not explain."""
     unexplained = frame.clutter / pairs.totals
     owners, readings = np.nonzero(unexplained > 0.6)
-    births = born(observers, frame, owners, readings)
+    births, placed = born(observers, frame, owners, readings)
     births["weight"] = weight * unexplained[owners, readings]
     births["support"] = np.log(births["weight"])
+    births["weight"] *= placed
     return births
 
 

@@ -1,12 +1,13 @@
 """The Rao-Blackwellised particle filter over the observer's motion (Schlenker 2019, chapter 4).
 
-The dynamics add no noise, so bare particles cannot move to where the readings lead. Here each is a
-Gaussian, and its map is linear in that Gaussian's error. Given the motion, features are
-independent, so this holds every correlation of EKF-SLAM at a cost linear in the map. A particle
+The dynamics add little noise, so bare particles cannot move to where the readings lead. Here each
+is a Gaussian, and its map is linear in that Gaussian's error. Given the motion, features are
+independent, so this holds the correlations of EKF-SLAM at a cost linear in the map. A particle
 draws which readings belong to which features, is corrected by them, and takes its map along.
 """
 
-from typing import Literal
+import copy
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -14,18 +15,20 @@ from pydantic import Field
 from proxnav.arrays import Array
 from proxnav.filters import particles, phd
 from proxnav.filters.ekf import Gaussian
-from proxnav.filters.linearisation import linearised_dynamics, square_root, tangent
-from proxnav.filters.state import Samples, State, moved
+from proxnav.filters.linearisation import square_root
+from proxnav.filters.state import State, moved
 from proxnav.geometry import so3
 from proxnav.navigation.estimator import EstimatorSettings
-from proxnav.navigation.rfs.feature_maps import Evidence, FeatureMaps
-from proxnav.navigation.rfs.sensing import Frame
-from proxnav.physics import hill
+from proxnav.navigation.rfs import shared_errors
+from proxnav.navigation.rfs.feature_maps import FeatureMaps
+from proxnav.navigation.rfs.motion import Motion
+from proxnav.navigation.rfs.sensing import Frame, Viewpoints
+from proxnav.navigation.rfs.state import MOTION, viewpoints
+from proxnav.onboard.prior import Prior
 from proxnav.settings import Whole
 
 _OWN_SHARE = 0.9
-"""The share of the first covariance that each particle keeps. The rest is their scatter."""
-_PROBES = np.diag(np.repeat([1e-1, 1e-4, 1e-3], 3) ** 2)
+"""Of the motion's first covariance, what each particle keeps. The rest is their scatter."""
 
 
 class SlamSettings(EstimatorSettings):
@@ -35,77 +38,95 @@ class SlamSettings(EstimatorSettings):
     """`thesis`: bare particles with its jitter, and maps that forget what is out of sight."""
     particles: Whole = Field(100, ge=1, le=10_000)
     """Each has a map of its own."""
+    reorder_frames: Whole = Field(4, le=100)
+    """A frame is still used if so many newer ones came first. Each costs a copy of the maps."""
 
 
 class ParticleSlam:
-    """The state is `position`, `velocity` and `attitude`, in `target`, which is the Hill frame."""
+    """The filter at one time. `predicted` gives a new one, which `update` then changes."""
 
     def __init__(
         self,
         settings: SlamSettings,
         guess: Gaussian,
-        mean_motion: float,
-        prior_map: tuple[Array, float],
+        motion: Motion,
+        prior: Prior,
         random: np.random.Generator,
     ) -> None:
         count, self._refined = settings.particles, settings.method == "refined"
-        own = 1.0 if count == 1 else _OWN_SHARE
-        own *= self._refined
-        draws = random.standard_normal((count, phd.LINKS)) @ square_root(guess.covariance).T
-        self._samples = guess.mean.scatter(np.sqrt(1 - own) * (draws - draws.mean(axis=0)))
-        self._spreads = np.repeat(own * guess.covariance[None], count, axis=0)
+        root = square_root(guess.covariance) * (guess.covariance.diagonal() > 0)[:, None]
+        shares = np.full(len(root), 1.0 * self._refined)
+        shares[: guess.only(*MOTION).mean.size] *= 1.0 if count == 1 else _OWN_SHARE
+        draws = np.sqrt(1 - shares) * random.standard_normal((count, len(root))) @ root.T
+        self._samples = guess.mean.scatter(draws - draws.mean(axis=0))
+        own = root * shares @ root.T
+        self._spreads = np.repeat(own[None], count, axis=0)
         self._log_weights: Array = np.zeros(count)
-        self._maps = FeatureMaps(count, self._refined, *prior_map)
-        self._mean_motion, self._random = mean_motion, random
+        self._maps = FeatureMaps(count, len(own), self._refined, prior.map, prior.map_sigma_m)
+        self._motion, self._random, self.time_s = motion, random, prior.time_s
 
-    def propagate(self, duration_s: float) -> None:
-        """The particles lie close together, so one Jacobian serves them all."""
-
-        def dynamics(samples: Samples) -> Samples:
-            return hill.track(self._mean_motion, samples, duration_s)
-
-        _, line = linearised_dynamics(Gaussian(self._best(), _PROBES), dynamics, tangent)
-        self._samples = dynamics(self._samples)
-        self._spreads = line.jacobian @ self._spreads @ line.jacobian.T
-        self._maps.relink(np.linalg.inv(line.jacobian))
+    def predicted(self, time_s: float) -> Self:
+        new = copy.copy(self)
+        new._maps, new._random = copy.copy(self._maps), copy.deepcopy(self._random)
+        best, maps, new.time_s = int(self._log_weights.argmax()), self._maps.parts, time_s
+        new._samples, *step = self._motion.transition(self._samples, best, self.time_s, time_s)
+        if self._refined:
+            new._maps.parts, new._spreads = shared_errors.propagated(maps, self._spreads, *step)
+            return new
+        new._maps.parts = phd.joined(maps)
+        if (noise := step[1]).any():
+            draws = new._random.standard_normal(self._spreads.shape[:2])
+            new._samples = moved(new._samples, draws @ square_root(noise).T)
+        return new
 
     def expected_detections(self, frame: Frame) -> tuple[int, int]:
         """By the best particle's map. Bare particles have no spread, and so expect nothing."""
         best = int(self._log_weights.argmax())
         if not self._refined:
             return 0, 0
-        return self._maps.expected_detections(best, self._samples, self._spreads, frame)
+        return self._maps.expected_detections(best, self._viewpoints(frame), self._spreads, frame)
 
-    def update(self, frame: Frame) -> Evidence:
-        """Returns the evidence of the particle that was the best beforehand."""
+    def update(self, frame: Frame) -> tuple[float, int]:
+        """The joint NIS and its degrees of freedom, by the particle that was best beforehand."""
         self._resample()
         best = self._log_weights.argmax()
-        evidence = self._maps.update(self._samples, self._spreads, frame, self._random)
+        evidence = self._maps.update(self._viewpoints(frame), self._spreads, frame, self._random)
         self._log_weights = particles.normalised(self._log_weights + evidence.log_likelihoods)
+        gained, pull = evidence.information[:, :-1, :-1], evidence.information[:, :-1, -1:]
+        nis = evidence.information[best, -1, -1]
         if self._refined:
-            gained, pull = evidence.information[..., :-1], evidence.information[..., -1:]
-            spreads = np.linalg.solve(np.eye(phd.LINKS) + self._spreads @ gained, self._spreads)
+            spreads = np.linalg.solve(np.eye(len(pull[0])) + self._spreads @ gained, self._spreads)
             self._spreads = (spreads + spreads.swapaxes(1, 2)) / 2
             corrections = (self._spreads @ pull)[..., 0]
             self._samples = moved(self._samples, corrections)
             self._maps.follow(corrections)
-        return Evidence(*(part[best] for part in evidence))
+            nis -= corrections[best] @ pull[best, :, 0]
+        return float(nis), 3 * int(evidence.used[best])
 
     def belief(self) -> Gaussian:
         """The mean and covariance of the whole mixture."""
-        own = np.tensordot(np.exp(particles.normalised(self._log_weights)), self._spreads, 1)
-        return particles.moments(self._best(), self._samples, self._log_weights, own)
+        best, weights = self._best(), np.exp(particles.normalised(self._log_weights))
+        own = np.tensordot(weights, self._spreads, 1)[: best.size, : best.size]
+        return particles.moments(best, self._samples, self._log_weights, own)
 
     def features(self, belief: Gaussian) -> tuple[Array, Array]:
         """The best particle's map, moved to the belief's mean, and each point's covariance."""
-        parts = self._maps.features(int(self._log_weights.argmax()))
-        links = parts["link"] * self._refined
-        spread = links @ belief.covariance @ links.swapaxes(1, 2)
-        return parts["mean"] + links @ belief.mean.minus(self._best()), parts["covariance"] + spread
+        best, offset = int(self._log_weights.argmax()), belief.mean.minus(self._best())
+        parts, size = self._maps.features(best), len(offset)
+        links, spread = parts["link"] * self._refined, self._spreads[best].copy()
+        # The particles' scatter lies in the state alone. It may be less than the best one's own.
+        values, axes = np.linalg.eigh(belief.covariance - spread[:size, :size])
+        spread[:size, :size] += axes * values.clip(min=0) @ axes.T
+        spread = links @ spread @ links.swapaxes(1, 2)
+        return parts["mean"] + links[..., :size] @ offset, parts["covariance"] + spread
+
+    def _viewpoints(self, frame: Frame) -> Viewpoints:
+        turn, links = self._motion.world_from_hill(self.time_s), self._spreads.shape[1]
+        return viewpoints(self._samples, self._best(), frame.body_from_sensor, turn, links)
 
     def _best(self) -> State:
         best = {name: block[self._log_weights.argmax()] for name, block in self._samples.items()}
-        return State(**best | {"attitude": so3.renormalised(best["attitude"])})
+        return State(**{k: so3.renormalised(b) if b.ndim == 2 else b for k, b in best.items()})
 
     def _resample(self) -> None:
         parents = particles.resampled(self._log_weights, self._random)

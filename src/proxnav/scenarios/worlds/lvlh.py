@@ -1,9 +1,10 @@
-"""The world `lvlh`: beside a target that keeps one face to its planet, on a circular orbit."""
+"""The world `lvlh`: beside a target on a circular orbit, which may keep one face to its planet."""
 
+import math
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from proxnav.physics.rigid_body import Spin
 from proxnav.physics.tumbling import Orbit
 from proxnav.scenarios.spacecraft import OnboardStart
 from proxnav.scenarios.worlds.near_satellite import NearSatellite, SatelliteSettings, circular_orbit
-from proxnav.settings import Direction, Positive, Triple, Whole
+from proxnav.settings import Direction, NonNegative, Positive, Triple, Whole
 from proxnav.simulation.spacecraft import IdealPointing, SpacecraftSettings
 from proxnav.simulation.targets.body import generated_asteroid
 from proxnav.simulation.targets.rotation import UniformRotation
@@ -31,7 +32,7 @@ _icosphere = cache(icosphere)
 
 
 class LvlhTarget(SatelliteSettings):
-    """The target, whose frame is the LVLH frame, or Hill frame. It has no gravity of its own."""
+    """The target, whose frame starts as the LVLH frame, or Hill frame. It has no gravity."""
 
     body: Literal["sphere", "satellite", "asteroid"] = "sphere"
     """What is generated where there is no `shape`."""
@@ -41,6 +42,13 @@ class LvlhTarget(SatelliteSettings):
     """Scale the body to reach this far. If unset: a file's own size, or 50 m."""
     mean_motion_rad_s: Positive = 1.06025e-3
     """Of its circular orbit."""
+    lvlh_rate_deg_s: Triple = (0.0, 0.0, 0.0)
+    """Its turn against the LVLH frame at the first stamp. Its rate in `world` is constant."""
+
+    @property
+    def rate(self) -> Array:
+        """In `world`."""
+        return np.radians(self.lvlh_rate_deg_s) + np.array([0, 0, self.mean_motion_rad_s])
 
     def unscaled(self, wing_rad: float) -> Mesh:
         if self.shape or self.body == "satellite":
@@ -66,6 +74,8 @@ class OnboardMap(OnboardStart):
     """A prior map: a PLY file of points in `target`, such as the `map.ply` of an earlier run."""
     model_sigma_m: Positive = 3.0
     """The uncertainty of each of its points, on each axis."""
+    target_rate_sigma_deg_s: NonNegative = 0.0
+    """The uncertainty of the target's rate, about each axis."""
 
 
 class LvlhWorld(NearSatellite):
@@ -97,7 +107,7 @@ class LvlhWorld(NearSatellite):
         return Mesh(mesh.vertices * (radius / reach), mesh.faces)
 
     def world(self) -> World:
-        rotation = UniformRotation(Spin(np.eye(3), np.array([0, 0, self.target.mean_motion_rad_s])))
+        rotation = UniformRotation(Spin(np.eye(3), self.target.rate))
         is_sphere = self.target.shape is None and self.target.body == "sphere"
         return World(self.environment(), self.true_target(rotation, is_sphere, solid=False))
 
@@ -117,7 +127,19 @@ class LvlhWorld(NearSatellite):
         to_world = hill.in_world(self.target.mean_motion_rad_s, 0.0)
         belief = carried(self.drawn(prior, *prior.names).belief, to_world)
         points = read_points(onboard.model) if onboard.model else np.empty((0, 3))
-        return Prior(belief, np.asarray(points, float), onboard.model_sigma_m)
+        prior = Prior(belief, np.asarray(points, float), onboard.model_sigma_m)
+        sigma = math.radians(onboard.target_rate_sigma_deg_s)
+        rate = self.target.rate + sigma * self.errors("onboard.target_rate", 3)
+        prior = prior.with_block("target_attitude", np.eye(3))
+        return prior.with_block("target_rate", rate, sigma**2)
+
+    def onboard_fields(self) -> dict[str, Any]:
+        """Clohessy-Wiltshire also leaves out the tide's second order, a share of about 3 r / a."""
+        fields = super().onboard_fields()
+        if not self.planet.linear:
+            share = 3 * math.hypot(*self.spacecraft.position_m) / self.target_orbit.semi_major_axis
+            fields["tide_sigma_fraction"] = math.hypot(fields["tide_sigma_fraction"], share)
+        return fields
 
     def check_world(self) -> None:
         super().check_world()

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+import proxnav
+from proxnav.component import Inbox
+from proxnav.messages import topics
+from proxnav.runtime.in_process import Stack, ticks
+
+SHORT = {"fidelity": "realistic", "duration_s": 600, "estimator.particles": 3}
+
+
+@pytest.fixture(scope="module")
+def frames():
+    scenario, heard = proxnav.load_scenario("rfs_periodic", SHORT), []
+    nodes = [node for node in scenario.nodes() if not node.flight]
+    stack = Stack(nodes, lambda topic, message: heard.append((topic, message)))
+    for stamp in ticks(nodes, scenario.duration):
+        stack.tick(stamp)
+    return [mail for mail in heard if mail[0] == topics.DETECTIONS]
+
+
+def fed(frames, delays, settings=SHORT):
+    """The last estimate and the counts, where some frames come so many steps late."""
+    estimator = proxnav.load_scenario("rfs_periodic", settings).nodes()[-1].build()
+    for step, (_, now) in enumerate(frames):
+        due = (mail for i, mail in enumerate(frames) if i + delays.get(i, 0) == step)
+        outbox = estimator.step(now.stamp, Inbox(due))
+    return outbox[topics.ESTIMATE], estimator.counts
+
+
+@pytest.mark.parametrize("delays", [{5: 3}, {4: 2, 5: 2, 6: 2}, {3: 5, 6: 1}], ids=str)
+def test_late_frames_give_the_estimate_of_punctual_ones(frames, delays):
+    (late, counts), punctual = fed(frames, delays), fed(frames, {})[0]
+    assert not [reason for reason in counts if "too late" in reason]
+    np.testing.assert_array_equal(late.position, punctual.position)
+    np.testing.assert_array_equal(late.pose_covariance, punctual.pose_covariance)
+
+
+def test_a_frame_behind_too_many_newer_ones_is_dropped(frames):
+    counts = fed(frames, {5: 3}, SHORT | {"estimator.reorder_frames": 1})[1]
+    assert counts["feature_sensor/detections: too late"] == 1
