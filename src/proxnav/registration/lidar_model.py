@@ -61,6 +61,11 @@ class LidarModel:
         """Where the returns truly lie."""
         return _corrected(points, self.values, self.corner) if self.applied.any() else points
 
+    def height_slopes(self, points: Array, normals: Array) -> Array:
+        """How far a unit of each of the first four values moves each point along its normal."""
+        points, normals = (np.ascontiguousarray(own.T, np.float32) for own in (points, normals))
+        return _heights(points, normals, self.corner)[: _DISTORTION + 1].T
+
     def with_slopes(
         self, pairs: Pairs, pivot: Array, other_from_own: Pose, of_source: bool
     ) -> Pairs:

@@ -1,4 +1,4 @@
-"""A flash LIDAR's scan against a known mesh: the pose, its covariance, and how well it agrees.
+"""A flash LIDAR's scan against a mesh: the pose, the model's scale, and how well they agree.
 
 Range noise lies along each ray, so each return is compared with where its own ray strikes the
 model. Nearest points would pair a noisy return with the far side of a thin panel.
@@ -6,140 +6,252 @@ model. Nearest points would pair a noisy return with the far side of a thin pane
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
-from scipy.spatial import cKDTree
 
 from proxnav.arrays import Array
 from proxnav.geometry.depth_render import DepthRenderer
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.pose import Pose, UncertainPose
+from proxnav.geometry.pose import Pose
 from proxnav.geometry.raycast import RayCaster
-from proxnav.hardware.target_sensors import LidarSettings
-from proxnav.registration.sampling import spread
+from proxnav.registration.lidar_model import SIZE, LidarModel
+from proxnav.registration.model_errors import ModelErrors, Patches
+from proxnav.registration.model_scan import FEWEST_RAYS, ModelScan
 
-_MOST_RAYS, _FEWEST_RAYS, _MOST_ITERATIONS = 1500, 30, 15
+CALIBRATION = ("scale", "range_bias", "range_walk", "focal_length", "distortion")
+"""The share by which the body is larger than its model, and the LIDAR's flaws."""
+_MOST_ITERATIONS, _CONVERGED = 20, 2.0
+_WIDEST = 0.025
+"""Of the radius: the most by which the heights are blurred at first. It is halved at each step, so
+that the few rays which show a poor guess to be wrong are not taken for outliers."""
+_SLACK = 0.02
+"""A fit is held to its guess by three times the guess's σ, and at least by this, in radians."""
 _FLOOR_PIXELS = 0.02
 """No height is trusted to better than this, however the ray grazes the surface."""
+_OUTLINE_PIXELS = 0.25
+"""The σ of a ray that passes beside the model."""
 _KERNEL_WIDTH = 25.0
 """The squared residual, in units of its variance, at which a ray's weight falls to a quarter."""
-_DENSE = 0.5
 _LOOSE = 0.3
 """The σ of a motion that the scan does not show: in radians, and as a share of the radius."""
+_TOLERANCE = 0.01
+"""Of the radius: a return this far from the model, beside the noise, still agrees with it."""
+_MISSING = 0.15
+"""What a missing return counts for, beside one in the wrong place. Dark parts lose many."""
+_COHERENCE = 4.0
+"""About so many patches share one error of the model."""
 
 
-class ModelScan:
-    """A cloud as a depth image, and as a sample of its rays."""
+class Calibration(NamedTuple):
+    """A belief about the values of `CALIBRATION`. One with no variance is not fitted."""
 
-    def __init__(self, cloud: Array, lidar: LidarSettings) -> None:
-        pinhole, self.lidar = lidar.pinhole, lidar
-        cloud = np.asarray(cloud[pinhole.sees(cloud)], float)
-        columns, rows = np.rint(pinhole.project(cloud)).astype(int).T
-        self.depths = np.full(pinhole.rows * pinhole.columns, np.inf)
-        self.depths[(rows * pinhole.columns + columns).clip(0, len(self.depths) - 1)] = cloud[:, 0]
-        self.points = spread(cloud, _MOST_RAYS)
-        self.ranges = np.linalg.norm(self.points, axis=1)
-        self.rays = self.points / self.ranges[:, None]
-        self.usable = len(cloud) >= _FEWEST_RAYS
-        self.footprint = pinhole.pitch * float(np.median(self.ranges)) if self.usable else 0.0
-        """A pixel's width at the target."""
-        returned = np.isfinite(self.depths).reshape(pinhole.rows, pinhole.columns)
-        self.gap = _gap(returned) if self.usable else 0.0
-        """Between returns, in pixels, if a filter has thinned them or the pixels are oblong."""
-        self.covered: np.ndarray | None = None
-        """Then, the pixels within that of a return."""
-        if self.gap:
-            self.covered = ndimage.distance_transform_edt(~returned).ravel() <= self.gap
-
-
-def _gap(returned: np.ndarray) -> float:
-    """Zero if most returns have a neighbour both in their row and in their column."""
-    padded = np.pad(returned, 1)
-    beside, above = padded[1:-1, :-2] | padded[1:-1, 2:], padded[:-2, 1:-1] | padded[2:, 1:-1]
-    if np.mean((beside & above)[returned]) > _DENSE:
-        return 0.0
-    pixels = np.argwhere(returned)
-    return float(np.median(cKDTree(pixels).query(pixels, [min(5, len(pixels))])[0]))
+    mean: Array
+    covariance: Array
 
 
 @dataclass(frozen=True, eq=False)
 class ModelFit:
-    """`lidar_from_model`, and the share of pixels in which scan and model agree."""
+    """`lidar_from_model`, and the scan as a linear measurement about that pose and `values`.
 
-    pose: UncertainPose
+    `residual = rows · error + N(0, noise) + shared · u`. The error is the pose's, and then that of
+    the values which were fitted. The unit normal `u` stands for the model's own errors, and so is
+    much the same in the next scan.
+    """
+
+    pose: Pose
+    values: Array
     agreement: float
+    """The share of the returns that lie on the model, and less where the model has more."""
+    rows: Array
+    residual: Array
+    noise: Array
+    shared: Array
+    dof: int
+    """How many of the errors the scan shows."""
+    patches: Patches | None
+
+
+class _Heights(NamedTuple):
+    """Of the returns whose rays strike the model, over the planes that they strike."""
+
+    values: Array
+    variances: Array
+    jacobian: Array
+    hits: Array
+    normals: Array
+
+
+class _Laid(NamedTuple):
+    """A scan in the model's frame, at the model's own size."""
+
+    origin: Array
+    rays: Array
+    ranges: Array
+    struck_ranges: Array
+    normals: Array
+    """Towards the sensor."""
 
 
 class Model:
-    """A mesh, which need not be closed."""
+    """A mesh, which need not be closed. If `partial`, the body may have parts that it lacks."""
 
-    def __init__(self, mesh: Mesh) -> None:
-        self.mesh, self.surface = mesh, RayCaster(mesh)
-        self.renderer = DepthRenderer(mesh, closed=False)
-        self._looseness = np.diag(np.repeat([_LOOSE * mesh.radius, _LOOSE], 3) ** -2.0)
+    def __init__(self, mesh: Mesh, partial: bool = False) -> None:
+        self.mesh, self.surface, self._partial = mesh, RayCaster(mesh), partial
+        self.errors = ModelErrors(mesh.radius)
+        """With no record."""
 
-    def fit(self, scan: ModelScan, guess: Pose) -> ModelFit:
-        """Gauss-Newton from a guess of `lidar_from_model` that is good to a few pixels."""
-        pose = guess
-        for _ in range(_MOST_ITERATIONS):
-            step, information = self._step(scan, pose)
-            pose = pose.plus(step)
-            if step @ information @ step < 3.0:
+    @cached_property
+    def renderer(self) -> DepthRenderer:
+        return DepthRenderer(self.mesh, closed=False)
+
+    def fit(
+        self,
+        scan: ModelScan,
+        guess: Pose,
+        calibration: Calibration,
+        errors: ModelErrors | None = None,
+        spread: Array | None = None,
+    ) -> ModelFit:
+        """Gauss-Newton from a guess that is good to a few pixels.
+
+        With `spread`, the guess's covariance, it stays there along what the scan does not show.
+        """
+        free = np.flatnonzero(calibration.covariance.diagonal())
+        columns, errors = np.append(np.arange(6), 6 + free), errors or self.errors
+        lengths = np.where(np.isin(columns, [0, 1, 2, 7, 8]), 1.0, self.mesh.radius)
+        loose = np.diag((lengths / (_LOOSE * self.mesh.radius)) ** 2)
+        anchor = np.zeros_like(loose)
+        anchor[6:, 6:] = np.linalg.inv(calibration.covariance[np.ix_(free, free)])
+        blur = _WIDEST * self.mesh.radius
+        if spread is not None:
+            slack = np.diag((_SLACK * self.mesh.radius / lengths[:6]) ** 2)
+            anchor[:6, :6] = np.linalg.inv(9 * spread + slack)
+            blur = min(blur, math.sqrt(spread.diagonal() @ lengths[:6] ** 2))
+
+        pose, values, near = guess, calibration.mean.copy(), False
+        for left in reversed(range(_MOST_ITERATIONS)):
+            laid = self._laid(scan, pose, values)
+            heights = self._heights(scan, laid, pose, values)
+            sums = _Sums(heights, columns, blur, errors if near else None)
+            offset = np.append(pose.minus(guess), (values - calibration.mean)[free])
+            hessian, gradient = sums.hessian + loose + anchor, sums.gradient + anchor @ offset
+            if not self._partial:
+                pull = self._outline(scan, laid, blur)
+                hessian[:6, :6], gradient[:6] = hessian[:6, :6] + pull[0], gradient[:6] + pull[1]
+            step = np.linalg.solve(hessian, -gradient)
+            size = step @ hessian @ step
+            if not left or (near and size < _CONVERGED):
                 break
-        return ModelFit(UncertainPose(pose, np.linalg.inv(information)), self.agreement(scan, pose))
+            settled = blur < scan.sigma + _FLOOR_PIXELS * scan.footprint and size < 10 * _CONVERGED
+            near = near or settled or left < _MOST_ITERATIONS // 3
+            blur = 0.0 if near else blur / 2
+            pose, values[free] = pose.plus(step[:6]), values[free] + step[6:]
+        agreement = self._agreement(scan, laid, pose)
+        return ModelFit(pose, values, agreement, *sums.whitened(loose, lengths), sums.patches)
 
     def agreement(self, scan: ModelScan, lidar_from_model: Pose, slack: float = 0.0) -> float:
-        """Over the pixels of either. Returns that the LIDAR is known to drop are not missed."""
-        lidar = scan.lidar
-        expected = self.renderer.depths(lidar_from_model.inverse(), *lidar.pinhole)
-        modelled, returned = np.isfinite(expected), np.isfinite(scan.depths)
-        both = modelled & returned
-        tolerance = 3.5 * lidar.range_sigma_m + 0.3 * scan.footprint * (1 + scan.gap) + slack
-        agreeing = np.count_nonzero(np.abs(expected[both] - scan.depths[both]) < tolerance)
-        missing = (1 - lidar.dropout_fraction) * modelled.sum() - both.sum()
-        if scan.covered is not None:
-            density = both.sum() / max(np.count_nonzero(modelled & scan.covered), 1)
-            missing = density * np.count_nonzero(modelled & ~scan.covered)
-        return float(agreeing / (returned.sum() + max(missing, 0.0)))
+        """With the model at its own size."""
+        laid = self._laid(scan, lidar_from_model, np.zeros(len(CALIBRATION)))
+        return self._agreement(scan, laid, lidar_from_model, slack)
 
-    def _step(self, scan: ModelScan, pose: Pose) -> tuple[Array, Array]:
-        origin, rays = pose.inverse().translation, scan.rays @ pose.rotation
-        ranges, normals = self.surface.strikes(origin, rays)
-        struck, sigma = np.isfinite(ranges), scan.lidar.range_sigma_m
-        if struck.sum() < _FEWEST_RAYS / 2:
-            return np.zeros(6), self._looseness
-        facing = np.einsum("ni,ni->n", normals[struck], rays[struck])
-        heights = facing * (scan.ranges[struck] - ranges[struck])
-        variances = (
-            (sigma * facing) ** 2 + (0.1 * sigma) ** 2 + (_FLOOR_PIXELS * scan.footprint) ** 2
+    def _laid(self, scan: ModelScan, pose: Pose, values: Array) -> _Laid:
+        points = _lidar(scan, values).corrected(scan.points) @ pose.rotation / (1 + values[0])
+        origin, ranges = (
+            pose.inverse().translation / (1 + values[0]),
+            np.linalg.norm(points, axis=1),
         )
-        # What the noise does not explain is misalignment, or a model that is not quite the body.
-        variances += max(2.2 * np.median(heights**2) - np.median(variances), 0.0)
-        hits = origin + ranges[struck, None] * rays[struck]
-        hessian, gradient = _normal_equations(hits, normals[struck], heights, variances)
-        information = hessian + self._looseness
-        if not struck.all():
-            pull = self._outline(scan, origin, rays[~struck], scan.ranges[~struck])
-            hessian, gradient = hessian + pull[0], gradient + pull[1]
-        return np.linalg.solve(hessian + self._looseness, -gradient), information
+        rays = points / ranges[:, None]
+        struck_ranges, normals = self.surface.strikes(origin, rays)
+        normals *= -np.sign(np.einsum("ni,ni->n", normals, rays))[:, None]
+        return _Laid(origin, rays, ranges, struck_ranges, normals)
 
-    def _outline(
-        self, scan: ModelScan, origin: Array, rays: Array, ranges: Array
-    ) -> tuple[Array, Array]:
+    def _heights(self, scan: ModelScan, laid: _Laid, pose: Pose, values: Array) -> _Heights:
+        struck, size = np.isfinite(laid.struck_ranges), 1 + values[0]
+        struck &= struck.sum() >= FEWEST_RAYS / 2
+        rays, ranges, expected, normals = (column[struck] for column in laid[1:])
+        facing, hits = np.einsum("ni,ni->n", normals, rays), laid.origin + expected[:, None] * rays
+        slopes = _lidar(scan, values).height_slopes(scan.points[struck], normals @ pose.rotation.T)
+        heights = size * facing * (ranges - expected) + values[2] * slopes[:, 1]
+        floor = (0.1 * scan.sigma) ** 2 + (_FLOOR_PIXELS * scan.footprint) ** 2
+        growth = -np.einsum("ni,ni->n", normals, hits)
+        jacobian = np.column_stack([-normals, size * np.cross(normals, hits), growth, slopes])
+        return _Heights(heights, (scan.sigma * facing) ** 2 + floor, jacobian, hits, normals)
+
+    def _outline(self, scan: ModelScan, laid: _Laid, blur: float) -> tuple[Array, Array]:
         """Rays that miss draw the model sideways. They steer the fit, and claim no information."""
-        nearest = self.surface.nearest(origin + ranges[:, None] * rays)
+        missed = np.isinf(laid.struck_ranges)
+        if not missed.any():
+            return np.zeros((6, 6)), np.zeros(6)
+        origin, rays = laid.origin, laid.rays[missed]
+        nearest = self.surface.nearest(origin + laid.ranges[missed, None] * rays)
         across = origin - nearest
         across -= np.einsum("ni,ni->n", across, rays)[:, None] * rays
         gaps = np.linalg.norm(across, axis=1) + 1e-12
-        variance = math.hypot(scan.footprint, scan.lidar.range_sigma_m) ** 2
-        return _normal_equations(nearest, across / gaps[:, None], gaps, np.array(variance))
+        normals = across / gaps[:, None]
+        jacobian = np.hstack([-normals, np.cross(normals, nearest)])
+        weighted = jacobian.T * _weights(
+            gaps, math.hypot(_OUTLINE_PIXELS * scan.footprint, blur) ** 2
+        )
+        return weighted @ jacobian, weighted @ gaps
+
+    def _agreement(self, scan: ModelScan, laid: _Laid, pose: Pose, slack: float = 0.0) -> float:
+        tolerance = 3.5 * scan.sigma + 0.3 * scan.footprint * (1 + scan.gap) + slack
+        tolerance += _TOLERANCE * self.mesh.radius
+        off = ~(np.abs(laid.ranges - laid.struck_ranges) < tolerance)
+        agreeing = len(off) - int(off.sum())
+        if off.any():  # At an edge, or at a slant, a ray may pass by the place of its return.
+            points = laid.origin + laid.ranges[off, None] * laid.rays[off]
+            agreeing += int(np.count_nonzero(self.surface.distances(points) < tolerance / 2))
+        if self._partial:
+            return agreeing / len(off)
+        model_from_lidar = Pose(pose.rotation.T, laid.origin)
+        expected = np.isfinite(self.renderer.depths(model_from_lidar, *scan.lidar.pinhole))
+        return agreeing / len(off) / (1 + _MISSING * scan.missing(expected))
 
 
-def _normal_equations(
-    points: Array, normals: Array, heights: Array, variances: Array
-) -> tuple[Array, Array]:
-    """For heights over the planes at the model's points, with Geman and McClure's weights."""
-    jacobian = np.hstack([-normals, np.cross(normals, points)])
-    weighted = jacobian.T / (variances * (1 + heights**2 / (_KERNEL_WIDTH * variances)) ** 2)
-    return weighted @ jacobian, weighted @ heights
+class _Sums:
+    """The normal equations. With `errors`, each patch weighs no more than its offset allows."""
+
+    def __init__(
+        self, heights: _Heights, columns: np.ndarray, blur: float, errors: ModelErrors | None
+    ) -> None:
+        values, variances = heights.values, heights.variances + blur**2
+        self._jacobian, self.patches = heights.jacobian[:, columns], None
+        if len(values):  # What the noise does not explain is misalignment, or the model's relief.
+            variances = variances + np.maximum(2.2 * np.median(values**2) - np.median(variances), 0)
+        self._weights = self._robust = _weights(values, variances)
+        if errors and len(values):
+            self.patches = seen = errors.patches(heights.hits, heights.normals, values, variances)
+            self._offsets = errors.variances(seen)
+            self._weights = self._robust / (1 + self._offsets * seen.weights)[seen.of_return]
+        self._weighted = self._jacobian.T * self._weights
+        self.hessian, self.gradient = self._weighted @ self._jacobian, self._weighted @ values
+
+    def whitened(self, loose: Array, lengths: Array) -> tuple[Array, Array, Array, Array, int]:
+        """The fields of a fit from `rows` to `dof`.
+
+        Symmetric roots, in metres at the radius, change smoothly from one view to the next.
+        """
+        strengths, axes = np.linalg.eigh((self.hessian + loose) / np.outer(lengths, lengths))
+        rows = axes * np.sqrt(strengths) @ axes.T * lengths
+        whiten = axes / np.sqrt(strengths) @ axes.T / lengths
+        white = self._weighted * (self._weights / self._robust) @ self._jacobian + loose
+        lasting = np.zeros_like(loose)
+        if self.patches:
+            pulls = np.array([np.bincount(self.patches.of_return, own) for own in self._weighted])
+            lasting = whiten @ (pulls * self._offsets @ pulls.T) @ whiten.T
+        variances, ways = np.linalg.eigh(_COHERENCE * lasting)
+        shared = ways * np.sqrt(variances.clip(min=0)) @ ways.T
+        dof = max(int(np.count_nonzero(strengths > 4 * loose[0, 0])), 1)
+        return rows, -whiten @ self.gradient, whiten @ white @ whiten.T + lasting, shared, dof
+
+
+def _lidar(scan: ModelScan, values: Array) -> LidarModel:
+    return LidarModel(scan.lidar.pinhole.corner, np.append(values[1:], np.zeros(SIZE - 4)))
+
+
+def _weights(heights: Array, variances: Array | float) -> Array:
+    """Geman and McClure's, over the variances."""
+    return 1 / (variances * (1 + heights**2 / (_KERNEL_WIDTH * variances)) ** 2)

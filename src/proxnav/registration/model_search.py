@@ -13,7 +13,8 @@ from proxnav.geometry.depth_render import pixel_rays
 from proxnav.geometry.icosphere import icosphere
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.pose import Pose
-from proxnav.registration.model_fit import Model, ModelFit, ModelScan
+from proxnav.registration.model_fit import Calibration, Model, ModelFit
+from proxnav.registration.model_scan import ModelScan
 from proxnav.registration.sampling import spread
 
 _CELLS, _ROLLS = 72, 12
@@ -23,7 +24,7 @@ _EXACT, _NEAR = (0.01, 0.995), (0.03, 0.6)
 """A distance as a share of the radius, and the share of the surface that must lie within it."""
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def search_of(mesh: Mesh) -> "ModelSearch":
     return ModelSearch(mesh)
 
@@ -47,7 +48,7 @@ class ModelSearch:
         self._attitudes = np.concatenate([so3_batch.plus(view, rolls) for view in views])
         self._middles = np.repeat([self._middle_seen(view) for view in views], _ROLLS, axis=0)
 
-    def find(self, scan: ModelScan) -> list[ModelFit]:
+    def find(self, scan: ModelScan, calibration: Calibration) -> list[ModelFit]:
         """Distinct poses that fit, best first. Exact symmetries of a listed pose are left out."""
         middle = np.median(scan.points, axis=0)
         body = scan.points[np.linalg.norm(scan.points - middle, axis=1) < 2 * self._radius]
@@ -57,12 +58,13 @@ class ModelSearch:
         rough = [pose.inverse() for pose in self._shortlist(body, self._attitudes, places)]
         rough = self.distinct(rough)
         rough.sort(key=lambda pose: -self.model.agreement(scan, pose, slack=self._cell))
-        fits = [self.model.fit(scan, pose) for pose in rough[:_FINALISTS]]
-        best = max(fits, key=lambda fit: fit.agreement).pose.mean
-        fits += [self.model.fit(scan, self.settle(scan, best @ s)) for s in self._likenesses[1]]
+        fits = [self.model.fit(scan, pose, calibration) for pose in rough[:_FINALISTS]]
+        best = max(fits, key=lambda fit: fit.agreement).pose
+        twins = (self.settle(scan, best @ turn) for turn in self._likenesses[1])
+        fits += [self.model.fit(scan, twin, calibration) for twin in twins]
         fits.sort(key=lambda fit: -fit.agreement)
-        kept = self.distinct(fit.pose.mean for fit in fits)
-        return [fit for fit in fits if fit.pose.mean in kept]
+        kept = self.distinct(fit.pose for fit in fits)
+        return [fit for fit in fits if fit.pose in kept]
 
     def settle(self, scan: ModelScan, guess: Pose) -> Pose:
         """From a guess of `lidar_from_model` within about 20°, one good enough for `Model.fit`."""

@@ -1,38 +1,39 @@
 """The estimator node of `tumbling_lidar`: registration and the motion filter feed each other."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import Field
 
-from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Outbox
 from proxnav.filters.ekf import Gaussian
+from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.pose import Pose
 from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.messages import Cloud, Message, Table, topics
-from proxnav.navigation.tumbling.motion_filter import (
-    MotionFilter,
-    MotionFilterSettings,
-)
+from proxnav.navigation.attitude.history import OwnAttitude
+from proxnav.navigation.tumbling.hypotheses import LEAST_AGREEMENT, Hypotheses
+from proxnav.navigation.tumbling.model import SlowError
+from proxnav.navigation.tumbling.motion_filter import MotionFilterSettings
 from proxnav.navigation.tumbling.node import OUTPUTS, TumblingEstimator
-from proxnav.navigation.tumbling.sighting import Sighting, expected_sighting
+from proxnav.navigation.tumbling.scan_filter import ScanFilter, calibration_of, slow_errors
 from proxnav.onboard.model import OnboardModel, required
 from proxnav.registration.background import foreground
-from proxnav.registration.model_fit import ModelFit, ModelScan
-from proxnav.registration.model_search import ModelSearch, search_of
+from proxnav.registration.model_scan import ModelScan
+from proxnav.registration.model_search import search_of
+from proxnav.settings import Number
 
 _LOST_RAD = math.radians(25)
 """A prediction less sure than this could seed the wrong one of two poses that look alike."""
 _NEXT_SCAN_S = 10.0
 """A second scan this soon is tried from the first one's pose, though no rate is known yet."""
 _SCANS_BETWEEN_SEARCHES = 5
-_LEAST_AGREEMENT = 0.88
-_CHANCE = 0.006
-"""Two poses that are both right differ by up to this in agreement, through the pixels at edges."""
-_REFUTED = 0.04
-"""A pose is dropped once its shortfalls beyond chance add up to this."""
-_MOST_KEPT = 8
+_SETTLED_SCANS, _LEAST_WHILE_TRACKING = 5, 0.5
+"""After so many poses the prediction vouches for a fit, and this agreement will do."""
+_CONVINCING = 0.9
+"""Until a pose has agreed so well, a better one is looked for at growing intervals."""
 
 
 class LidarEstimatorSettings(MotionFilterSettings):
@@ -40,53 +41,8 @@ class LidarEstimatorSettings(MotionFilterSettings):
 
     start: Literal["measurements"] = "measurements"
     """It uses no prior state, and finds the target in the scans."""
-
-
-class Hypotheses:
-    """The poses of a known body that fit every scan so far. The filter follows the first.
-
-    The body is rigid, so each rival stays at a fixed offset from the first.
-    """
-
-    def __init__(self, search: ModelSearch, fits: list[ModelFit]) -> None:
-        """From the fits of one scan, best first."""
-        self._search, self._shortfalls = search, np.zeros(len(fits))
-        self.first = fits[0]
-        self._weigh(fits)
-
-    def __len__(self) -> int:
-        return len(self._offsets) * (1 + len(self._search.symmetries))
-
-    def follow(self, scan: ModelScan, guess: Pose) -> bool | None:
-        """Fit a scan, from a guess of the first. Whether that held, or `None` if none fits."""
-        model, search = self._search.model, self._search
-        fits = [model.fit(scan, guess @ offset) for offset in self._offsets]
-        for index, fit in enumerate(fits):
-            if fit.agreement < 1 - 3 * _CHANCE:
-                again = model.fit(scan, search.settle(scan, guess @ self._offsets[index]))
-                fits[index] = again if again.agreement > fit.agreement + _CHANCE else fit
-        if max(fit.agreement for fit in fits) < _LEAST_AGREEMENT:
-            return None
-        self._weigh(fits)
-        return self.first is fits[0]
-
-    def spread(self) -> Array:
-        """The mean square of every pose's offset from the first, as a covariance in its axes."""
-        turns = [Pose(), *self._search.symmetries]
-        offsets = np.array([(o @ turn).minus(Pose()) for o in self._offsets for turn in turns])
-        return offsets.T @ offsets / len(offsets)
-
-    def _weigh(self, fits: list[ModelFit]) -> None:
-        agreements = np.array([fit.agreement for fit in fits])
-        shortfalls = self._shortfalls + (agreements.max() - agreements - _CHANCE).clip(min=0)
-        shortfalls -= shortfalls.min()
-        alive = [index for index in range(len(fits)) if shortfalls[index] < _REFUTED]
-        if alive[0]:
-            alive.sort(key=lambda index: shortfalls[index])
-        distinct = self._search.distinct(fits[index].pose.mean for index in alive)[:_MOST_KEPT]
-        alive = [index for index in alive if fits[index].pose.mean in distinct]
-        self.first, self._shortfalls = fits[alive[0]], shortfalls[alive]
-        self._offsets = [Pose(), *(distinct[0].inverse() @ pose for pose in distinct[1:])]
+    scale_sigma_fraction: Number = Field(0.03, ge=0, le=0.2)
+    """Of the target's size over its model's, which is estimated."""
 
 
 class LidarEstimator(TumblingEstimator):
@@ -95,95 +51,111 @@ class LidarEstimator(TumblingEstimator):
     settings_type = LidarEstimatorSettings
     inputs = (topics.LIDAR,)
     outputs = (*OUTPUTS, topics.TRACKING)
-    measurements = (topics.STAR_TRACKER, topics.LIDAR)
+    measurements: tuple[AnyTopic, ...] = (topics.STAR_TRACKER, topics.LIDAR)  # type: ignore[misc]
 
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
         super().__init__(settings, onboard, random)
-        self._filter = MotionFilter(self.motion, settings)
-        self._hypotheses: Hypotheses | None = None
-        self._search = search_of(required(onboard.model, "a model of the target")())
         lidar = onboard.sensor("lidar", LidarSettings)
         sigma = onboard.noise_scale * lidar.range_sigma_m
-        self._lidar = lidar.model_copy(update={"range_sigma_m": sigma})
+        self.lidar = lidar.model_copy(update={"range_sigma_m": sigma})
+        self._searches = [search_of(mesh) for mesh in self.models()]
+
+    def models(self) -> Sequence[Mesh]:
+        """Those that the target may be."""
+        return [required(self.onboard.model, "a model of the target")()]
+
+    @property
+    def reach(self) -> float:
+        return max(search.model.mesh.radius for search in self._searches)
+
+    def slow_errors(self) -> dict[str, SlowError]:
+        return slow_errors(self.onboard, self.settings.scale_sigma_fraction)
 
     def begin(self, stamp: int) -> None:
         super().begin(stamp)
-        self._track, self._failures, self._agreement = self._filter.start(), 0, 0.0
-        self._hypotheses = None
+        self.filter = ScanFilter(self.motion, self.settings, self.onboard)
+        self.hypotheses = Hypotheses(self._searches, self.filter.first_calibration)
+        self._failures, self._agreement, self._fitted_s = 0, 0.0, -math.inf
+        self._next_check = math.inf
 
     def belief_at(self, time_s: float) -> Gaussian:
         """While several poses fit, the covariance spans them all."""
-        belief = self._filter.belief_at(self._track, time_s)
-        if self._hypotheses is None or len(self._hypotheses) == 1:
+        belief = self.filter.belief_at(time_s)
+        if len(self.hypotheses) <= 1:
             return belief
-        spread, at = self._hypotheses.spread(), belief.mean.at["attitude"]
+        spread, at = self.hypotheses.spread(), belief.mean.at["attitude"]
         belief = belief.inflated(position=spread[:3, :3].trace())
         belief.covariance[at, at] += spread[3:, 3:]
         return belief
 
     def report(self, stamp: int) -> Outbox:
-        poses = len(self._hypotheses) if self._hypotheses else 0
-        fresh = self.time_s(stamp) - self._track.time_s <= _NEXT_SCAN_S
+        poses, fresh = len(self.hypotheses), self.time_s(stamp) - self._fitted_s <= _NEXT_SCAN_S
         found = "tracking" if self._agreement and fresh else "coasting"
         state = topics.TRACKING_STATES.index({0: "searching", 1: found}.get(poses, "ambiguous"))
-        table = Table.of(stamp, "", state=state, poses=poses, agreement=self._agreement)
+        mean, covariance = calibration_of(self.filter.track.belief)
+        scale = {"scale": 1 + mean[0], "sigma_scale": math.sqrt(covariance[0, 0])}
+        table = Table.of(stamp, "", state=state, poses=poses, agreement=self._agreement, **scale)
         return super().report(stamp) | {topics.TRACKING: table}
 
     def finish(self, stamp: int) -> Outbox:
-        if not self._hypotheses:
+        if not self.hypotheses:
             self.counts["the target was never found"] = 1
         return {}
 
     def can_update(self, message: Message) -> bool:
-        return self.time_s(message.stamp) >= self._track.time_s
+        return self.time_s(message.stamp) >= self.filter.track.time_s
 
     def update(self, topic: AnyTopic, message: Message) -> None:
         assert isinstance(message, Cloud)
-        points = foreground(
-            message.points, self._search.model.mesh.radius, self._lidar.range_sigma_m
+        scan = ModelScan(
+            foreground(message.points, self.reach, self.lidar.range_sigma_m), self.lidar
         )
-        scan, time_s = ModelScan(points, self._lidar), self.time_s(message.stamp)
         self._agreement = 0.0
         if not scan.usable:
             self.counts["scan not matched: too few points"] += 1
             return
-        own = self.own_attitude(message.stamp)
-        body_from_lidar = self.extrinsics.body_from(message.frame, "lidar")
-        held = self._register(scan, time_s, Pose(own.rotation) @ body_from_lidar)
-        if held is None or self._hypotheses is None:
+        mounting = self.extrinsics.body_from(message.frame, "lidar")
+        self.take_scan(scan, self.time_s(message.stamp), self.own_attitude(message.stamp), mounting)
+
+    def take_scan(self, scan: ModelScan, time_s: float, own: OwnAttitude, mounting: Pose) -> None:
+        held = self._register(scan, time_s, own, mounting)
+        if held is None:
             self._failures += 1
             self.counts["scan not matched: the model does not fit"] += 1
             self.health.judge("lidar", math.inf, 6, False)
             return
-        fit = self._hypotheses.first
-        sighting = Sighting.of(fit.pose, {}).mounted(body_from_lidar, "").oriented(own)
-        self._failures, self._agreement = 0, fit.agreement
-        if not held:
-            self._track = self._filter.restart(time_s, sighting)
-            return
-        self._track = self._filter.update(
-            self._track, time_s, sighting, self.health.guards("lidar")
-        )
-        self.note("lidar", self._track.nis, 6, self._track.accepted)
-        if not self._track.accepted:
-            self.counts["pose refused" if self._track.rival else "restarted from the poses"] += 1
+        fit = self.hypotheses.first.fit
+        self._failures, self._agreement, self._fitted_s = 0, fit.agreement, time_s
+        if held:
+            self.filter.take(time_s, fit, own, mounting, self.health.guards("lidar"))
+            self.note_track("lidar", self.filter.track)
+        else:
+            self.filter.restart(time_s, fit, own, mounting)
+            self._next_check = 2 * _SETTLED_SCANS
+        if self.filter.track.accepted:
+            self.hypotheses.confirm()
+        if fit.agreement > _CONVINCING and self.filter.track.used > _SETTLED_SCANS:
+            self._next_check = math.inf
 
-    def _register(self, scan: ModelScan, time_s: float, chaser_from_lidar: Pose) -> bool | None:
+    def _register(
+        self, scan: ModelScan, time_s: float, own: OwnAttitude, mounting: Pose
+    ) -> bool | None:
         """Whether the filter's own pose was found again, or `None` if no pose was."""
-        if self._hypotheses:
-            belief = self._filter.belief_at(self._track, time_s)
-            second = self._track.used == 1 and time_s - self._track.time_s < _NEXT_SCAN_S
-            if second or belief.marginal("attitude").trace() < _LOST_RAD**2:
-                guess = chaser_from_lidar.inverse() @ expected_sighting(belief.mean)[0]
-                held = self._hypotheses.follow(scan, guess)
-                if held is not None or not self._failures or self.health.guards("lidar"):
-                    return held
+        track, hypotheses = self.filter.track, self.hypotheses
+        second = track.used == 1 and time_s - track.time_s < _NEXT_SCAN_S
+        unsure = self.filter.belief_at(time_s).marginal("attitude").trace() > _LOST_RAD**2
+        if hypotheses and (second or not unsure):
+            least = _LEAST_WHILE_TRACKING if track.used >= _SETTLED_SCANS else LEAST_AGREEMENT
+            guess = self.filter.guess(time_s, own, mounting)
+            held = hypotheses.follow(scan, *guess, least)
+            if held and track.used >= self._next_check:
+                self._next_check *= 2
+                return hypotheses.search(scan, afresh=False) is not False
+            if held is not None or self.health.guards("lidar") or not (self._failures or second):
+                return held
         if self._failures > 2 and self._failures % _SCANS_BETWEEN_SEARCHES:
             return None
-        fits = [fit for fit in self._search.find(scan) if fit.agreement >= _LEAST_AGREEMENT]
-        if not fits:
+        if hypotheses.search(scan, afresh=True) is None:
             return None
-        if self._hypotheses:
-            self.counts["lost, and found again"] += 1
-        self._hypotheses = Hypotheses(self._search, fits)
-        return False
+        self.counts.update(["lost, and found again"] * (track.used > 1))
+        return second and len(hypotheses) == 1

@@ -97,6 +97,12 @@ class MotionFilter:
         belief = self.motion.predict(track.belief, track.time_s, time_s, tangent)
         return _allow_for_curvature(belief, time_s - track.time_s)
 
+    def advanced(self, track: Track, time_s: float) -> Track:
+        """With no pose since. One that has had a single pose waits, to take its rate from two."""
+        if track.used < 2 or time_s <= track.time_s:
+            return track
+        return replace(track, time_s=time_s, belief=self.belief_at(track, time_s))
+
     def update(
         self, track: Track, time_s: float, sighting: Sighting, guarded: bool = False
     ) -> Track:
@@ -109,7 +115,7 @@ class MotionFilter:
         if sighting.unoriented:
             sighting = sighting.turned_to(belief.mean["attitude"])
         measurement = _measurement(belief, sighting)
-        nis, dof = belief.nis(measurement), len(sighting.residual)
+        nis, dof = belief.nis(measurement), sighting.dof
         track = replace(track, dof=dof)
         if passes(nis, dof):
             used = replace(track, used=track.used + 1, nis=nis, accepted=True, rival=None)

@@ -30,6 +30,8 @@ class Sighting:
     residual: Array
     noise: Array
     slopes: Mapping[str, Array] = field(default_factory=dict)
+    dof: int = 6
+    """How many of the rows tell anything."""
     unoriented: bool = False
     """The chaser's own attitude is not known, so it tells only where the chaser is in `target`."""
 

@@ -1,0 +1,115 @@
+"""The motion filter on fits of a model to scans, with the LIDAR's flaws and the model's errors."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from proxnav.arrays import Array
+from proxnav.filters.ekf import Gaussian
+from proxnav.geometry import so3
+from proxnav.geometry.pose import Pose
+from proxnav.navigation.attitude.history import OwnAttitude
+from proxnav.navigation.tumbling import thrust
+from proxnav.navigation.tumbling.model import Motion, SlowError
+from proxnav.navigation.tumbling.motion_filter import MotionFilter, MotionFilterSettings
+from proxnav.navigation.tumbling.sighting import Sighting, expected_sighting
+from proxnav.onboard.model import OnboardModel
+from proxnav.registration.model_fit import CALIBRATION, Calibration, ModelFit
+
+SCALE, _WANDER, _MISALIGNMENT = "scale", "model_error", "lidar.misalignment"
+_BLOCKS = (SCALE, *(f"lidar.{name}" for name in CALIBRATION[1:]))
+_VIEW_RAD, _LONGEST_S = 1.0, 1000.0
+"""The model's errors move the fit in a new way once the view has turned so far, or in this time."""
+
+
+class Guess(NamedTuple):
+    """`lidar_from_target` as predicted, its covariance, and the calibration."""
+
+    pose: Pose
+    spread: Array
+    calibration: Calibration
+
+
+def slow_errors(onboard: OnboardModel, scale_sigma: float) -> dict[str, SlowError]:
+    fitted = bool(scale_sigma) + sum(onboard.prior.covariance(n).any() for n in _BLOCKS[1:])
+    return {
+        SCALE: SlowError(np.array([scale_sigma])),
+        _WANDER: SlowError(np.ones(6 + fitted), _LONGEST_S),
+    }
+
+
+class ScanFilter:
+    """Holds the track, which it advances as time passes."""
+
+    def __init__(
+        self, motion: Motion, settings: MotionFilterSettings, onboard: OnboardModel
+    ) -> None:
+        thrusts = "imu" in onboard.sensors and onboard.max_acceleration
+        blocks = (_MISALIGNMENT, *_BLOCKS[1:], *(thrust.BLOCKS if thrusts else ()))
+        self._filter = MotionFilter(motion, settings, blocks)
+        self.track = self._filter.start()
+        self.first_calibration = calibration_of(self.track.belief)
+        self._last: tuple[float, Array] | None = None
+        """The time of the last fit, and the LIDAR's place in `target` then."""
+        self._own_error: Array = np.eye(3)
+        """While the star tracker is blind: the MEKF's error in `world`, as the target shows it."""
+
+    def belief_at(self, time_s: float) -> Gaussian:
+        return self._filter.belief_at(self.track, time_s)
+
+    def advance(self, time_s: float) -> None:
+        """No scan from before this time will come."""
+        self.track = self._filter.advanced(self.track, time_s)
+
+    def guess(self, time_s: float, own: OwnAttitude, body_from_lidar: Pose) -> Guess:
+        belief = self.belief_at(time_s)
+        pose, jacobian = expected_sighting(belief.mean)
+        pose = (Pose(self._own_error @ own.rotation) @ body_from_lidar).inverse() @ pose
+        if _MISALIGNMENT in belief.mean.at:
+            pose = Pose(so3.exp(-belief.mean[_MISALIGNMENT])) @ pose
+            jacobian[:, belief.mean.at[_MISALIGNMENT]] = -pose.inverse().adjoint()[:, 3:]
+        return Guess(pose, belief.project(jacobian), calibration_of(belief))
+
+    def take(
+        self, time_s: float, fit: ModelFit, own: OwnAttitude, body_from_lidar: Pose, guarded: bool
+    ) -> None:
+        sighting = self._sighting(fit, own, body_from_lidar)
+        self._fade(time_s, fit)
+        self.track = self._filter.update(self.track, time_s, sighting, guarded)
+        self._own_error = np.eye(3)
+        if sighting.unoriented:
+            self._own_error = self.track.belief.mean["attitude"] @ sighting.pose.rotation.T
+
+    def restart(
+        self, time_s: float, fit: ModelFit, own: OwnAttitude, body_from_lidar: Pose
+    ) -> None:
+        self.track = self._filter.restart(time_s, self._sighting(fit, own, body_from_lidar))
+        self._last, self._own_error = None, np.eye(3)
+
+    def _sighting(self, fit: ModelFit, own: OwnAttitude, body_from_lidar: Pose) -> Sighting:
+        free = np.flatnonzero(self.first_calibration.covariance.diagonal())
+        slopes = {_BLOCKS[index]: fit.rows[:, 6 + n, None] for n, index in enumerate(free)}
+        residual = fit.residual + fit.rows[:, 6:] @ fit.values[free]
+        slopes[_WANDER] = fit.shared
+        sighting = Sighting(fit.pose, fit.rows[:, :6], residual, fit.noise, slopes, fit.dof)
+        return sighting.mounted(body_from_lidar, _MISALIGNMENT).oriented(own)
+
+    def _fade(self, time_s: float, fit: ModelFit) -> None:
+        errors, place = self._filter.motion.errors, fit.pose.inverse().translation
+        if self._last and time_s > self._last[0]:
+            turn_rate = (
+                math.dist(place, self._last[1]) / math.hypot(*place) / (time_s - self._last[0])
+            )
+            lasts_s = 1 / (turn_rate / _VIEW_RAD + 1 / _LONGEST_S)
+            errors[_WANDER] = errors[_WANDER]._replace(lasts_s=lasts_s)
+        self._last = time_s, place
+
+
+def calibration_of(belief: Gaussian) -> Calibration:
+    mean, covariance = np.zeros(len(_BLOCKS)), np.zeros((len(_BLOCKS),) * 2)
+    if held := [index for index, name in enumerate(_BLOCKS) if name in belief.mean.at]:
+        own = belief.only(*(_BLOCKS[index] for index in held))
+        mean[held] = np.concatenate(list(own.mean.blocks().values()))
+        covariance[np.ix_(held, held)] = own.covariance
+    return Calibration(mean, covariance)
