@@ -30,16 +30,11 @@ def ukf_steps() -> list[list[object]]:
     origin = belief.mean
     camera = Pose(so3.between(np.eye(3)[0], -origin["position"]))
     parts = [Measurements.of_camera(0, camera, np.arange(POINTS), np.zeros((POINTS, 2)), 2e-4)]
-    measurements = Measurements.joined(
-        [*parts, Measurements.of_range(0, np.zeros(3), -1, 40, 1e-3)]
-    )
+    measurements = Measurements.joined([*parts, Measurements.of_range(0, Pose(), -1, 40, 1e-3)])
     noise = np.diag(measurements.sigmas**2)
 
     def expected(samples: dict) -> np.ndarray:
-        now = {name: samples[name][:, None] for name in ("attitude", "position")}
-        return measurements.expected(
-            now, samples["points"], np.zeros_like(measurements.ids), measurements.ids
-        )
+        return measurements.expected(samples, measurements.ids)
 
     def fx(x: np.ndarray, dt: float) -> np.ndarray:
         one = origin.scatter(x[None])

@@ -16,7 +16,7 @@
         distortion_sigma_fraction: 0.005
       camera: *optics
       feature_sensor: *optics
-      range_finder: {misalignment_sigma_deg: 0.1}
+      range_finder: {misalignment_sigma_deg: 0.1, aim: boresight}
       pose_sensor: {misalignment_sigma_deg: 0.1}
       star_tracker:
         sigma_deg: 0.002777778       # 10″

@@ -97,8 +97,9 @@ class RangeFinderSettings(AlignedSettings, SlowErrorSettings):
 
     sigma_m: Positive = 0.001
     """Noise on each range."""
-    aim: Literal["mass_centre", "surface"] = "mass_centre"
-    """`mass_centre` is the paper's, and no sensor's. `surface`: at each tracked point in turn."""
+    aim: Literal["mass_centre", "surface", "boresight"] = "mass_centre"
+    """`mass_centre` is the paper's, and no sensor's. `surface`: at each tracked point in turn.
+    `boresight`: a fixed beam, which ranges whatever it strikes."""
 
 
 class FeatureSensorSettings(ImagerSettings, SlowErrorSettings):

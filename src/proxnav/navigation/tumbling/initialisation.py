@@ -8,13 +8,13 @@ from collections import Counter
 
 import numpy as np
 
-from proxnav.arrays import Array
 from proxnav.filters import batch
 from proxnav.filters.ekf import Gaussian
 from proxnav.filters.linearisation import tangent
-from proxnav.filters.state import Samples, State
+from proxnav.filters.state import State
 from proxnav.geometry import so3
-from proxnav.navigation.tumbling.measurements import MASS_CENTRE, Measurements, triangulate
+from proxnav.navigation.tumbling.bundle import Bundle
+from proxnav.navigation.tumbling.measurements import Measurements
 from proxnav.navigation.tumbling.model import Motion
 
 _FIRST_FRAME, _GROWTH, _LAST_FRAME = 5, 1.35, 450
@@ -24,6 +24,8 @@ _BLIND_FRAMES, _PATIENCE_FRAMES, _LONGEST_STRIDE = 10, 160, 32
 the camera may be fast, so every other image is dropped, and again, up to a stride of the third."""
 _AMBIGUOUS_FRAMES = 60
 """Up to here, other starts are tried even after a solution."""
+_SMOOTH_S = 1000.0
+"""For so long, a radian of a low orbit, the bundle's polynomials can stand for process noise."""
 _FEWEST_FRAMES, _FEWEST_POINTS = 4, 3
 _DECISIVE = 40.0
 """The χ² by which the mirror image must be worse."""
@@ -65,7 +67,9 @@ class Initialisation:
 
         While `vague`, it stays open.
         """
-        if self.closed:
+        if self.solved and not vague and self._is_disturbed(frame):
+            self._due = _LAST_FRAME + 1
+        if self.closed or frame.unoriented:
             return None
         if not frame.angular.any():
             if self._frames and self._frames[-1].angular.all():
@@ -85,6 +89,10 @@ class Initialisation:
             self._due = self._due // 2
         return solution
 
+    def _is_disturbed(self, frame: Measurements) -> bool:
+        noisy = self._motion.noise(self._best, 1.0).any()
+        return bool(noisy and frame.time_s[0] > self.start_s + _SMOOTH_S)
+
     def _solve(self, now_s: float) -> tuple[Gaussian, list[int]] | None:
         measurements = Measurements.joined(self._frames)
         counts = Counter(measurements.ids[measurements.angular].tolist()).most_common(
@@ -93,8 +101,8 @@ class Initialisation:
         ids = sorted(id_ for id_, count in counts if count >= 2 * _FEWEST_FRAMES)
         if len(ids) < _FEWEST_POINTS:
             return None
-        problem = _Problem(self._motion, self.start_s, measurements, ids, self._reach)
-        prior = self.prior.extended("points", np.zeros(3 * len(ids)), self._reach**2)
+        problem = Bundle(self._motion, self.start_s, measurements, ids, self._reach)
+        prior = problem.prior(self.prior, self._best)
 
         def fit(start: State) -> batch.Fit:
             return batch.fit(prior, prior.mean.replace(**problem.placed(start)), problem.residuals)
@@ -106,48 +114,13 @@ class Initialisation:
             gap = other.belief.mean.minus(best.belief.mean)
             same = gap @ np.linalg.solve(best.belief.covariance, gap) < _DECISIVE / 4
             clear = bool(same or other.cost > best.cost + _DECISIVE)
-        self._best = best.belief.mean
-        belief = self._motion.predict(best.belief, self.start_s, now_s, tangent)
-        clear &= bool(np.median(np.abs(best.residuals)) < 1.5)
+        self._best, end_s = best.belief.mean, float(problem.rows.time_s[-1])
+        belief = self._motion.predict(problem.at_the_end(best.belief), end_s, now_s, tangent)
+        clear &= bool(np.median(np.abs(best.residuals[: len(problem.rows.ids)])) < 1.5)
         clear &= bool(belief.marginal("attitude").trace() < _LARGEST_SIGMA_RAD**2)
         if not self.solved:
             self._clear_solutions = self._clear_solutions + 1 if clear else 0
         return (belief, ids) if self.solved and clear else None
-
-
-class _Problem:
-    def __init__(
-        self,
-        motion: Motion,
-        start_s: float,
-        measurements: Measurements,
-        ids: list[int],
-        reach: float,
-    ) -> None:
-        self._measurements = measurements = measurements.where(
-            np.isin(measurements.ids, [*ids, MASS_CENTRE])
-        )
-        times, self._frames = np.unique(measurements.time_s, return_inverse=True)
-        self._motion, self._times, self._ids, self._reach = motion, [start_s, *times], ids, reach
-        self._slots = np.where(
-            measurements.ids == MASS_CENTRE, -1, np.searchsorted(ids, measurements.ids)
-        )
-
-    def residuals(self, samples: Samples) -> Array:
-        paths, measurements = self._motion.paths(samples, np.array(self._times)), self._measurements
-        expected = measurements.expected(paths, samples["points"], self._frames, self._slots)
-        return (expected - measurements.values) / measurements.sigmas
-
-    def placed(self, state: State) -> dict[str, Array]:
-        """The state's blocks, with the points where its motion puts them."""
-        paths = self._motion.paths(state.scatter(np.zeros((1, state.size))), np.array(self._times))
-        measurements = self._measurements
-        planes = measurements.planes(
-            *(paths[name][0, self._frames] for name in ("attitude", "position"))
-        )
-        rows = [measurements.angular & (measurements.ids == id_) for id_ in self._ids]
-        points = [triangulate(planes[mine], self._reach)[0] for mine in rows]
-        return state.blocks() | {"points": np.concatenate(points)}
 
 
 def _mirrored(state: State) -> State:

@@ -7,13 +7,21 @@ import numpy as np
 
 from proxnav.component import AnyTopic, Outbox
 from proxnav.filters.ekf import Gaussian
+from proxnav.filters.linearisation import square_root
 from proxnav.geometry.pose import Pose
 from proxnav.hardware.target_sensors import FeatureCameraSettings, RangeFinderSettings
 from proxnav.messages import Message, Table, topics
 from proxnav.navigation.input_checks import readings
-from proxnav.navigation.tumbling.measurements import MASS_CENTRE, Measurements
+from proxnav.navigation.tumbling.measurements import (
+    BORESIGHT,
+    UNORIENTED_RAD,
+    Measurements,
+)
+from proxnav.navigation.tumbling.model import SlowError
 from proxnav.navigation.tumbling.node import OUTPUTS, TumblingEstimator
-from proxnav.navigation.tumbling.shape_filter import SENSORS, ShapeFilter, ShapeFilterSettings
+from proxnav.navigation.tumbling.scale import Beam
+from proxnav.navigation.tumbling.screening import SENSORS
+from proxnav.navigation.tumbling.shape_filter import ShapeFilter, ShapeFilterSettings
 from proxnav.onboard.model import OnboardModel
 
 _SLANT = 2.0
@@ -33,11 +41,32 @@ class ShapeEstimator(TumblingEstimator):
         camera, scale = onboard.sensor("camera", FeatureCameraSettings), onboard.noise_scale
         self._pinhole = camera.pinhole
         self._angle_sigma = scale * camera.total_sigma_px * camera.pinhole.pitch
-        self._range_sigma = scale * onboard.sensor("range_finder", RangeFinderSettings).sigma_m
+        finder = onboard.sensor("range_finder", RangeFinderSettings)
+        self._range_sigma, self._beam = scale * finder.sigma_m, None
+        pointing = math.hypot(camera.misalignment_sigma_deg, finder.misalignment_sigma_deg)
+        self._aim_sigma = math.hypot(self._angle_sigma, math.radians(pointing))
+        if finder.aim == "boresight":
+            self._beam = Beam(finder.bias_sigma_fraction * finder.sigma_m, math.radians(pointing))
+            self._range_sigma *= math.hypot(1.0, finder.correlated_sigma_fraction)
+            self.may_see_nothing = ("range_finder",)
+
+    def slow_errors(self) -> dict[str, SlowError]:
+        """Those of a beam on the boresight are lost in the depth of the surface."""
+        camera = self.onboard.sensor("camera", FeatureCameraSettings)
+        finder = self.onboard.sensor("range_finder", RangeFinderSettings)
+        errors = {}
+        for name, sensor, sigmas in (
+            ("pixel", camera, np.full(2, camera.sigma_px * camera.pinhole.pitch)),
+            ("range", finder, np.full(1, finder.sigma_m * (finder.aim != "boresight"))),
+        ):
+            lasts_s = sensor.correlated_readings * (sensor.period_s or self.onboard.step_s)
+            errors[f"{name}_bias"] = SlowError(sensor.bias_sigma_fraction * sigmas)
+            errors[f"{name}_wander"] = SlowError(sensor.correlated_sigma_fraction * sigmas, lasts_s)
+        return errors
 
     def begin(self, stamp: int) -> None:
         super().begin(stamp)
-        self._filter = ShapeFilter(self.motion, self.settings, self.counts)
+        self._filter = ShapeFilter(self.motion, self.settings, self.counts, self._beam)
         self._frames: dict[int, list[Measurements]] = {}
 
     def belief_at(self, time_s: float) -> Gaussian:
@@ -56,17 +85,19 @@ class ShapeEstimator(TumblingEstimator):
 
     def report(self, stamp: int) -> Outbox:
         for when in sorted(self._frames):
-            guarded = [name for name in SENSORS if self.health.guards(name)]
-            for innovation in self._filter.update(
-                Measurements.joined(self._frames.pop(when)), guarded
-            ):
-                self.note(*innovation)
-        rows, belief = np.empty((0, 5)), self._filter.belief
-        if self._filter.ids:
-            sigmas = np.sqrt(belief.marginal("points").diagonal().reshape(-1, 3).sum(axis=1))
-            rows = np.column_stack([self._filter.ids, belief.mean["points"].reshape(-1, 3), sigmas])
-        points = Table.from_rows(stamp, "target", "id x y z sigma", rows)
+            self._use(Measurements.joined(self._frames.pop(when)))
+        points = Table.from_rows(stamp, "target", "id x y z sigma", self._filter.points())
         return super().report(stamp) | {topics.POINTS: points}
+
+    def _use(self, frame: Measurements) -> None:
+        """A beam's NIS is against the body's whole reach, so only FDIR is told of it."""
+        beam = frame.ids == BORESIGHT
+        if not beam.all():
+            guarded = [name for name in SENSORS if self.health.guards(name)]
+            for innovation in self._filter.update(frame.where(~beam), guarded):
+                self.note(*innovation)
+        if beam.any() and (sounding := self._filter.sound(frame.where(beam))):
+            self.health.judge(*sounding)
 
     def _features(self, table: Table) -> list[Measurements]:
         rows = readings(table, "id u v", topics.FEATURES, self.counts)
@@ -76,19 +107,28 @@ class ShapeEstimator(TumblingEstimator):
         if not len(ids):
             return []
         own = self.own_attitude(table.stamp)
-        camera = Pose(own.rotation) @ self.extrinsics.body_from(table.frame, "camera")
-        # The star tracker's error moves every point alike, so it does not average out over them.
-        sigma = math.sqrt(self._angle_sigma**2 + len(ids) * own.covariance.trace() / 3)
+        mounting = self.extrinsics.body_from(table.frame, "camera")
+        unoriented = own.covariance.trace() > UNORIENTED_RAD**2
+        turn_root = np.eye(3) if unoriented else mounting.rotation.T @ square_root(own.covariance)
         tangents = pinhole.pitch * (pinhole.middle - rows[firsts, 1:])
-        return [Measurements.of_camera(self.time_s(table.stamp), camera, ids, tangents, sigma)]
+        time_s, camera = self.time_s(table.stamp), Pose(own.rotation) @ mounting
+        errors = self._angle_sigma, pinhole.corner, turn_root
+        return [Measurements.of_camera(time_s, camera, ids, tangents, *errors)]
 
     def _ranges(self, table: Table) -> list[Measurements]:
         measurements, mounting = [], self.extrinsics.body_from(table.frame, "range_finder")
         for id_, value in readings(table, "id range", topics.RANGE, self.counts).tolist():
-            place = self.own_attitude(table.stamp).rotation @ mounting.translation
-            slant = 0.0 if id_ == MASS_CENTRE else _SLANT * self._angle_sigma * value
-            sigma = math.hypot(self._range_sigma, slant)
+            own, id_ = self.own_attitude(table.stamp), BORESIGHT if self._beam else int(id_)
+            turn = math.sqrt(own.covariance.trace())
+            if id_ == BORESIGHT and turn > UNORIENTED_RAD:
+                continue
+            slant = _SLANT * self._aim_sigma * value if id_ >= 0 else 0.0
+            swing = min(turn, 1.0) * math.hypot(*mounting.translation)
+            sigma, finder = (
+                math.hypot(self._range_sigma, slant, swing),
+                Pose(own.rotation) @ mounting,
+            )
             measurements.append(
-                Measurements.of_range(self.time_s(table.stamp), place, int(id_), value, sigma)
+                Measurements.of_range(self.time_s(table.stamp), finder, id_, value, sigma)
             )
         return measurements

@@ -5,30 +5,35 @@ The paper holds each point twice, in the target's frame and in the camera's. One
 
 from collections import Counter
 from collections.abc import Collection
-from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from proxnav.arrays import Array
-from proxnav.filters.ekf import Gaussian, Measurement
+from proxnav.filters.ekf import Gaussian
 from proxnav.filters.linearisation import tangent, unscented
-from proxnav.filters.state import Samples, State
-from proxnav.navigation.fdir.gating import passes
+from proxnav.filters.state import State
 from proxnav.navigation.tumbling.initialisation import Initialisation
-from proxnav.navigation.tumbling.measurements import MASS_CENTRE, Measurements, triangulate
+from proxnav.navigation.tumbling.measurements import (
+    CALIBRATION,
+    MASS_CENTRE,
+    Measurements,
+    triangulate,
+)
 from proxnav.navigation.tumbling.model import Motion, MotionSettings
+from proxnav.navigation.tumbling.scale import Beam, Scale
+from proxnav.navigation.tumbling.screening import SENSORS, Innovation, Screened, screened
 from proxnav.settings import Positive, Whole
 
-SENSORS = "camera", "range_finder"
-_OUTLIER_SIGMAS = 4.0
-"""Beyond this, one point of a frame is taken for a false match."""
 _PATIENCE = 10
 """Frames in a row in which a point may be refused, before it is forgotten."""
 _LINEAR_SHARE = 0.02
 """Until the mass centre's σ is this share of `reach_m`, a filter would think it better known."""
 _FRAME_LOST_RAD = 1.0
 """If the first image comes when the attitude is less sure than this, the frame is chosen anew."""
+_FEWEST_POINTS = 3
+_FARTHEST_REACHES = 3.0
+"""A beam that ends so many times `reach_m` from the mass centre has not struck the target."""
 _FEWEST_PLANES, _MOST_PLANES = 12, 200
 _ADMIT_SHARE = 0.02
 """A new point joins the state once its σ is this share of `reach_m`."""
@@ -47,35 +52,22 @@ class ShapeFilterSettings(MotionSettings):
     """The state's room. A new point displaces the one that has been unseen for longest."""
 
 
-class Innovation(NamedTuple):
-    """Of one sensor's accepted readings in a frame."""
-
-    sensor: str
-    nis: float
-    dof: int
-    accepted: bool
-
-    @property
-    def fails(self) -> bool:
-        return not (self.accepted or passes(self.nis, self.dof))
-
-
-class _Test(NamedTuple):
-    """Measurements of known points, set beside the belief."""
-
-    measurements: Measurements
-    whole: Measurement
-    kept: np.ndarray
-    innovations: list[Innovation]
-
-
 class ShapeFilter:
-    """Propagates each batch solution, until the problem is linear enough for the UKF."""
+    """Propagates each batch solution, until the problem is linear enough for the UKF.
 
-    def __init__(self, motion: Motion, settings: ShapeFilterSettings, counts: Counter[str]) -> None:
-        self._motion, self._settings, self._counts = motion, settings, counts
+    With a `beam` on the boresight, `belief` is in the gauge of `Scale` from the first image on.
+    """
+
+    def __init__(
+        self,
+        motion: Motion,
+        settings: ShapeFilterSettings,
+        counts: Counter[str],
+        beam: Beam | None = None,
+    ) -> None:
+        self._motion, self._settings, self._counts, self._beam = motion, settings, counts, beam
         self._frame_variance = 0.0
-        self._open(motion.prior(), motion.start_s)
+        self._open(motion.prior(*CALIBRATION), motion.start_s)
 
     def _open(self, prior: Gaussian, time_s: float) -> None:
         settings = self._settings
@@ -84,6 +76,7 @@ class ShapeFilter:
         )
         self.belief, self.time_s = prior, time_s
         self.ids: list[int] = []
+        self._scale: Scale | None = None
         self._seen_s: dict[int, float] = {}
         self._rejections: Counter[int] = Counter()
         self._waiting: dict[int, Array] = {}
@@ -98,7 +91,18 @@ class ShapeFilter:
         position, at = belief.mean["position"], belief.mean.at["position"]
         bend = position * belief.marginal("position").trace() / (position @ position + 1e-12)
         belief.covariance[at, at] += np.outer(bend, bend)
-        return belief.inflated(attitude=self._frame_variance)
+        return self._in_metres(belief).inflated(attitude=self._frame_variance)
+
+    def points(self) -> Array:
+        """A row for each: its id, its place in `target`, and the root of that one's trace."""
+        if not self.ids:
+            return np.empty((0, 5))
+        belief = self._in_metres(self.belief.only("points"))
+        sigmas = np.sqrt(belief.covariance.diagonal().reshape(-1, 3).sum(axis=1))
+        return np.column_stack([self.ids, belief.mean["points"].reshape(-1, 3), sigmas])
+
+    def _in_metres(self, belief: Gaussian) -> Gaussian:
+        return self._scale.in_metres(belief) if self._scale else belief
 
     def update(self, frame: Measurements, guarded: Collection[str] = ()) -> list[Innovation]:
         """`frame` holds the measurements of one time.
@@ -109,9 +113,10 @@ class ShapeFilter:
         self.belief = self._motion.predict(self.belief, self.time_s, time_s, method)
         self.time_s = time_s
         self._seen_s |= dict.fromkeys(frame.ids.tolist(), time_s)
-        unseen = not self.ids and self._initialisation.is_empty and frame.angular.any()
-        if unseen and self.belief.marginal("attitude").trace() > _FRAME_LOST_RAD**2:
-            self._start_again()
+        if frame.unoriented:
+            frame = self._oriented(frame)
+        if not self.ids and self._initialisation.is_empty and frame.angular.any():
+            self._begin(frame)
         test = self._test(frame)
         refused = [v for v in test.innovations if v.sensor in guarded and v.fails] if test else []
         if refused:
@@ -121,7 +126,37 @@ class ShapeFilter:
             test = self._test(frame)
         return refused + (self._use(frame, test) if len(frame.ids) else [])
 
-    def _use(self, frame: Measurements, test: _Test | None) -> list[Innovation]:
+    def sound(self, row: Measurements) -> Innovation | None:
+        """Take a range along the boresight, after the frame of its time."""
+        if not (self._scale and self.ids):
+            return None
+        belief = self._motion.predict(self.belief, self.time_s, float(row.time_s[0]), tangent)
+        nis = self._scale.nis(belief, row, self._settings.reach_m)
+        if accepted := nis < _FARTHEST_REACHES**2:
+            self._scale.update(belief, row)
+        else:
+            self._counts["sight refused"] += 1
+        return Innovation("range_finder", nis, 1, accepted)
+
+    def _oriented(self, frame: Measurements) -> Measurements:
+        """With no star tracker, the known points give the chaser's attitude."""
+        known = frame.angular & np.isin(frame.ids, self.ids)
+        if self._filtering and np.count_nonzero(known) >= 2 * _FEWEST_POINTS:
+            return frame.turned_to(self.belief.mean, self.ids)
+        return frame.where(~frame.angular)
+
+    def _begin(self, first_image: Measurements) -> None:
+        if self.belief.marginal("attitude").trace() > _FRAME_LOST_RAD**2:
+            self._start_again()
+        if self._beam and not self._scale:
+            scale = Scale(self.belief, self._beam)
+            prior = scale.gauged
+            if first_image.places.any():  # A mounting is in metres, and the gauge is not.
+                prior = prior.extended("lever", np.zeros(1), scale.variance)
+            self._open(prior, self.time_s)
+            self._scale = scale
+
+    def _use(self, frame: Measurements, test: Screened | None) -> list[Innovation]:
         if solution := self._initialisation.add(frame, self._vague):
             self.belief, self.ids = solution
             return []
@@ -136,43 +171,31 @@ class ShapeFilter:
         for id_ in [id_ for id_ in self.ids if self._rejections[id_] >= _PATIENCE]:
             self._counts["point forgotten: it no longer fits"] += 1
             self._forget(id_)
-        if len(self.ids) < 3:
+        if len(self.ids) < _FEWEST_POINTS:
             self._start_again()
         return innovations
 
     @property
     def _vague(self) -> bool:
-        limit = (_LINEAR_SHARE * self._settings.reach_m) ** 2
-        return bool(self.belief.marginal("position").trace() > limit)
+        """A misalignment moves the chaser, but not the mass centre among the points."""
+        belief, turn = self.belief, CALIBRATION[0]
+        spread = belief.marginal("position")
+        if turn in (at := belief.mean.at):
+            shared = belief.covariance[at["position"], at[turn]]
+            spread = spread - shared @ np.linalg.pinv(belief.marginal(turn)) @ shared.T
+        return bool(spread.trace() > (_LINEAR_SHARE * self._settings.reach_m) ** 2)
 
     @property
     def _filtering(self) -> bool:
         return bool(self.ids) and (self._initialisation.closed or not self._vague)
 
-    def _test(self, frame: Measurements) -> _Test | None:
+    def _test(self, frame: Measurements) -> Screened | None:
         known = np.isin(frame.ids, [*self.ids, MASS_CENTRE])
         if not (self._filtering and known.any()):
             return None
-        measurements = frame.where(known)
-        slots = np.array([-1 if i == MASS_CENTRE else self.ids.index(i) for i in measurements.ids])
-        frames, angular = np.zeros_like(slots), measurements.angular
+        return screened(self.belief, self.ids, frame.where(known))
 
-        def expected(samples: Samples) -> Array:
-            now = {name: samples[name][:, None] for name in ("attitude", "position")}
-            return measurements.expected(now, samples["points"], frames, slots)
-
-        line = unscented(self.belief, expected)
-        whole = line.measurement(measurements.values, np.diag(measurements.sigmas**2))
-        spread = self.belief.project(whole.jacobian) + whole.noise
-        kept = whole.innovation**2 < _OUTLIER_SIGMAS**2 * spread.diagonal()
-        kept[angular] = kept[angular].reshape(-1, 2).all(axis=1).repeat(2)
-        sensors = zip(SENSORS, (angular, ~angular), strict=True)
-        innovations = [
-            _innovation(name, whole, spread, own, kept) for name, own in sensors if own.any()
-        ]
-        return _Test(measurements, whole, kept, innovations)
-
-    def _correct(self, test: _Test) -> list[Innovation]:
+    def _correct(self, test: Screened) -> list[Innovation]:
         measurements, whole, kept, innovations = test
         angular = measurements.angular
         for id_, fits in zip(
@@ -188,8 +211,8 @@ class ShapeFilter:
     def _gather(self, measurements: Measurements) -> None:
         """Keep the measurements of points that are not in the state, until they fix a place."""
         mean, reach = self.belief.mean, self._settings.reach_m
-        planes = measurements.planes(mean["attitude"], mean["position"]).reshape(-1, 2, 4)
-        for id_, pair in zip(measurements.ids[::2].tolist(), planes, strict=True):
+        planes = measurements.calibrated(mean).planes(mean["attitude"], mean["position"])
+        for id_, pair in zip(measurements.ids[::2].tolist(), planes.reshape(-1, 2, 4), strict=True):
             mine = np.vstack([self._waiting.pop(id_, np.empty((0, 4))), pair])[-_MOST_PLANES:]
             self._waiting[id_] = mine
             if len(mine) % _FEWEST_PLANES == 0 or len(mine) == _MOST_PLANES:
@@ -229,21 +252,10 @@ class ShapeFilter:
     def _start_again(self) -> None:
         """The frame `target` is chosen anew, and how far it may be from the old one is kept."""
         self._counts["lost: starting again"] += 1
-        prior = self._motion.prior(vague=True)
-        belief = self.belief.only(*prior.mean.at)
+        prior = self._motion.prior(*CALIBRATION, vague=True)
+        belief = self._in_metres(self.belief.only(*prior.mean.at))
         drift = belief.marginal("attitude").trace() / 3
         self._frame_variance = min(self._frame_variance + drift, np.pi**2 / 3)
         variances, orbit = prior.covariance.diagonal().copy(), slice(6, 12)
         variances[orbit] = np.maximum(variances[orbit], belief.covariance.diagonal()[orbit])
         self._open(Gaussian(belief.mean, np.diag(variances)), self.time_s)
-
-
-def _innovation(
-    sensor: str, whole: Measurement, spread: Array, mine: np.ndarray, kept: np.ndarray
-) -> Innovation:
-    """Where most of a sensor's readings are refused, it is of them all."""
-    accepted = 2 * np.count_nonzero(mine & kept) > np.count_nonzero(mine)
-    rows = mine & kept if accepted else mine
-    innovation = whole.innovation[rows]
-    nis = innovation @ np.linalg.solve(spread[rows][:, rows], innovation)
-    return Innovation(sensor, float(nis), len(innovation), bool(accepted))

@@ -15,7 +15,10 @@ from proxnav.simulation.world import World
 
 
 class RangeFinder(Sensor[RangeFinderSettings]):
-    """Aimed at the surface, it ranges whatever lies along the ray that the camera reports."""
+    """A beam ranges whatever lies along its boresight, or along the ray that the camera reports.
+
+    One that misses gives no reading.
+    """
 
     settings_type = RangeFinderSettings
     inputs = (topics.TRUTH, topics.TRUTH_TARGET)
@@ -28,7 +31,7 @@ class RangeFinder(Sensor[RangeFinderSettings]):
         cls, settings: RangeFinderSettings, sensors: Mapping[str, SensorSettings], world: World
     ) -> type[Self]:
         kind, camera = super().variant(settings, sensors, world), sensors.get("camera")
-        if settings.aim == "mass_centre":
+        if settings.aim != "surface":
             return kind
         if not (isinstance(camera, FeatureCameraSettings) and camera.occlusion):
             raise ValueError(
@@ -44,7 +47,10 @@ class RangeFinder(Sensor[RangeFinderSettings]):
 
     def measure(self, body: Odometry, inbox: Inbox) -> Outbox:
         id_, distance = -1.0, math.inf
-        if self.camera is None:
+        if self.settings.aim == "boresight":
+            id_, finder = -2.0, self.in_target(body, inbox)
+            distance = self.target.surface.ranges(finder.translation, finder.rotation.T[:1])[0]
+        elif self.camera is None:
             distance = math.hypot(*body.pose.apply(self.body_from_sensor.translation))
         elif (features := inbox.latest(topics.FEATURES)) and features.stamp == body.stamp:
             self._shots += 1
