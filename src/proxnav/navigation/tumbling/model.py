@@ -18,6 +18,7 @@ from proxnav.filters.linearisation import Method, propagate, transformed
 from proxnav.filters.noise import white_acceleration
 from proxnav.filters.state import Samples, State
 from proxnav.navigation.estimator import EstimatorSettings
+from proxnav.navigation.tumbling.bulge import Bulge
 from proxnav.navigation.tumbling.thrust import Thrust
 from proxnav.onboard.model import OnboardModel, required
 from proxnav.onboard.prior import Prior, tensor_of, terms_of
@@ -98,6 +99,7 @@ class Motion:
         self._spin_up_density = torque_density * np.linalg.matrix_power(self._inertia, -2)
         self._acceleration_density = (onboard.spacecraft.acceleration_sigma_m_s2 or 0.0) ** 2
         self._tide = onboard.tide_sigma_fraction * self._orbit.mean_motion**2
+        self._bulge = Bulge(self._orbit, onboard.tide_sigma_fraction)
         craft, sun = onboard.spacecraft, onboard.sun
         if sun is not None:
             push = radiation_force(sun, craft.area_m2 * craft.reflectivity) / craft.mass_kg
@@ -179,25 +181,38 @@ class Motion:
     def predict(self, belief: Gaussian, start_s: float, end_s: float, method: Method) -> Gaussian:
         if not (dt := abs(end_s - start_s)):
             return belief
+        if (bulging := "bulge" in belief.mean.at) and dt > self._bulge.longest_span_s:
+            half_s = (start_s + end_s) / 2
+            return self.predict(
+                self.predict(belief, start_s, half_s, method), half_s, end_s, method
+            )
         kept = {name: math.exp(-dt / own.lasts_s) for name, own in self.errors.items()}
 
         def dynamics(samples: Samples) -> Samples:
             paths = self.paths(samples, np.array([start_s, end_s]))
             moved = {name: path[:, 0] for name, path in paths.items()}
+            if bulging:
+                moved |= self._bulge.added_to(
+                    moved, samples, self.inertias(samples), start_s, end_s
+                )
             faded = {name: kept[name] * samples[name] for name in kept.keys() & samples.keys()}
             return moved | faded | self.thrust.added_to(moved, samples, start_s, end_s)
 
-        noise = self.noise(belief.mean, dt)
+        noise = self.noise(belief.mean, dt, self._bulge.left_out(end_s) if bulging else None)
         noise[6:12, 6:12] += self.thrust.noise(start_s, end_s)
         for name in kept.keys() & belief.mean.at.keys():
             at = belief.mean.at[name]
             noise[at, at] = np.diag((1 - kept[name] ** 2) * self.errors[name].sigmas ** 2)
         return propagate(belief, dynamics, noise, method)
 
-    def noise(self, state: State, dt: float) -> Array:
-        """An error in the tide pushes the chaser, and turns the target for a radian of its spin."""
+    def noise(self, state: State, dt: float, tide: float | None = None) -> Array:
+        """An error in the tide pushes the chaser, and turns the target for a radian of its spin.
+
+        `tide` is the σ that is left to push, where the block `bulge` stands for the rest.
+        """
+        tide = self._tide if tide is None else tide
         position, speed = state["position"], math.hypot(*state["rate"])
-        push = self._acceleration_density + self._tide**2 * (position @ position) * _LASTING_S
+        push = self._acceleration_density + tide**2 * (position @ position) * _LASTING_S
         spin_up = self._spin_up_density + self._tide**2 / (speed + 1 / _LASTING_S) * np.eye(3)
         noise = np.zeros((state.size, state.size))
         noise[:6, :6] = white_acceleration(spin_up, dt)

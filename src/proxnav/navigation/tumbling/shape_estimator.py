@@ -12,6 +12,7 @@ from proxnav.geometry.pose import Pose
 from proxnav.hardware.target_sensors import FeatureCameraSettings, RangeFinderSettings
 from proxnav.messages import Message, Table, topics
 from proxnav.navigation.input_checks import readings
+from proxnav.navigation.tumbling.bulge import bulge_sigmas
 from proxnav.navigation.tumbling.measurements import (
     BORESIGHT,
     UNORIENTED_RAD,
@@ -54,7 +55,7 @@ class ShapeEstimator(TumblingEstimator):
         """Those of a beam on the boresight are lost in the depth of the surface."""
         camera = self.onboard.sensor("camera", FeatureCameraSettings)
         finder = self.onboard.sensor("range_finder", RangeFinderSettings)
-        errors = {}
+        errors = {"bulge": SlowError(bulge_sigmas(self.onboard.tide_sigma_fraction))}
         for name, sensor, sigmas in (
             ("pixel", camera, np.full(2, camera.sigma_px * camera.pinhole.pitch)),
             ("range", finder, np.full(1, finder.sigma_m * (finder.aim != "boresight"))),
