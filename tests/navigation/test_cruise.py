@@ -74,3 +74,38 @@ def test_the_example_transfer_arrives_and_replays(tmp_path):
     assert result.metrics["arrived"] == 1
     again = proxnav.replay(tmp_path / "run" / "bag", tmp_path / "run" / "scenario.yaml")
     np.testing.assert_array_equal(again.estimate.position, result.estimate.position)
+
+
+@pytest.mark.parametrize(("kind", "share"), [("ekf", 1e-3), ("ukf", 1e-3), ("particle", 0.25)])
+def test_with_every_flaw_each_filter_keeps_to_the_bound_and_raises_no_alarm(kind, share):
+    settings = WEEKLY | {"fidelity": "realistic", "estimator.filter": kind}
+    metrics = proxnav.run("cruise", overrides=settings, seed=1).metrics
+    bound = metrics["bounds"]["position_m"]["rms"]
+    assert metrics["sigma_rms_m"] == pytest.approx(bound, rel=share)
+    assert 0.5 < metrics["nees"]["mean"] < 8 and not metrics["health"]["alarms"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "flaw",
+    [
+        {"spacecraft.radiation_pressure_sigma_fraction": 0.1},
+        {"light.relativity": True},
+        {f"sensors.{name}_sensor.bias_sigma_fraction": 1 for name in ("sun", "planet")},
+        {f"sensors.{name}_sensor.correlated_sigma_fraction": 1 for name in ("sun", "planet")},
+    ],
+)
+def test_each_flaw_alone_leaves_it_honest(flaw):
+    settings = WEEKLY | flaw | {"scoring.bound": False}
+    runs = [proxnav.run("cruise", overrides=settings, seed=seed).metrics for seed in range(12)]
+    assert 2 < np.mean([metrics["nees"]["mean"] for metrics in runs]) < 4.5
+    assert not any(metrics["health"]["alarms"] for metrics in runs)
+
+
+@pytest.mark.slow
+def test_a_flawed_engine_whose_burns_take_time_is_not_suspected():
+    example = Path(__file__).parents[2] / "examples" / "transfer.yaml"
+    settings = {"step_s": 864_000, "fidelity": "realistic"}
+    metrics = proxnav.run(example, overrides=settings, seed=2).metrics
+    assert metrics["arrival_m"] < 1e6 and metrics["nees"]["mean"] < 8
+    assert not metrics["health"]["alarms"]

@@ -134,3 +134,27 @@ def test_the_estimators_sky_agrees_with_the_sensors_paths_of_light(effects):
     rows = np.concatenate([*rows, celestial.measurements(celestial.DOPPLER, 0, 1.0)])
     expected = scenario.onboard_model().sky.expected(scenario.orbit.state[None], 5e6, rows)[0]
     np.testing.assert_allclose(sensor._values(scenario.orbit.state, 5e6, rows), expected, atol=1e-7)
+
+
+def test_the_estimators_bending_of_light_agrees_with_erfas():
+    def values(relativity):
+        scenario = proxnav.load_scenario("cruise", {"light.relativity": relativity})
+        sensor = next(node for node in scenario.nodes() if node.name == "planet_sensor").build()
+        ours = scenario.onboard_model().sky.expected(scenario.orbit.state[None], 5e6, rows)[0]
+        return np.array([ours, sensor._values(scenario.orbit.state, 5e6, rows)])
+
+    each = (celestial.measurements(celestial.ANGLE, body, 1.0, stars()[:50]) for body in range(9))
+    rows = np.concatenate(list(each))
+    ours, erfas = values(True) - values(False)
+    assert abs(erfas).max() > 5e-8
+    np.testing.assert_allclose(ours, erfas, atol=1e-10)
+
+
+def test_the_estimators_post_newtonian_term_and_radiation_pressure_agree_with_truths():
+    scenario = proxnav.load_scenario("cruise", {"light.relativity": True})
+    start, flight, year_s = scenario.orbit.state, scenario.onboard_model().flight, 3.15e7
+    true = scenario.world().environment.propagate(start, 0, year_s, np.zeros((1, 3)), 9 / 4000)
+    ours = flight.fly(start[None], 0, year_s, 4000, areas_m2=np.array([9.0]))[0]
+    newtons = SolarSystem(flight.ephemeris, LightSettings())
+    without = newtons.propagate(start, 0, year_s, np.zeros((1, 3)), 9 / 4000)
+    assert np.linalg.norm((ours - true)[:3]) < 1e-3 * np.linalg.norm((without - true)[:3])

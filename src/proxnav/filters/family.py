@@ -12,6 +12,7 @@ from proxnav.filters.linearisation import (
     Function,
     Line,
     Method,
+    linearised_dynamics,
     propagate,
     square_root,
     tangent,
@@ -39,9 +40,11 @@ class Filter(Protocol):
         """`function` gives each sample's expected reading, less the reading."""
 
 
-def new_filter(kind: Kind, prior: Gaussian, count: int, random: np.random.Generator) -> Filter:
+def new_filter(
+    kind: Kind, prior: Gaussian, count: int, random: np.random.Generator, sampled: int | None = None
+) -> Filter:
     if kind == "particle":
-        return ParticleFilter(prior, count, random)
+        return ParticleFilter(prior, count, random, sampled)
     return KalmanFilter(prior, unscented if kind == "ukf" else tangent)
 
 
@@ -66,19 +69,28 @@ class ParticleFilter:
 
     A step's noise is drawn only once its readings are known, so that precise ones do not starve it.
     Orbits add almost no noise, so resampled particles are spread by Liu and West's kernel.
+
+    Only the first `sampled` elements of the state are drawn. Given those, the rest stay Gaussian
+    (Rao-Blackwellisation), so the models should be nearly linear in them.
     """
 
-    def __init__(self, prior: Gaussian, count: int, random: np.random.Generator) -> None:
+    def __init__(
+        self, prior: Gaussian, count: int, random: np.random.Generator, sampled: int | None = None
+    ) -> None:
+        self._sampled = sampled or prior.mean.size
         self._random, self._log_weights = random, np.zeros(count)
         self._samples = prior.mean.scatter(np.zeros((count, prior.mean.size)))
         self._undrawn, self.belief = prior.covariance, prior
 
     def predict(self, dynamics: Dynamics, noise: Array) -> None:
-        samples = (
-            moved(self._samples, self._draws(self._undrawn))
-            if self._undrawn.any()
-            else self._samples
-        )
+        samples = self._samples
+        if self._undrawn.any():
+            drawn, kept = np.hsplit(_root(self._undrawn), [self._sampled])
+            draws = self._random.standard_normal((len(self._log_weights), self._sampled))
+            samples = moved(samples, (draws - draws.mean(axis=0)) @ drawn.T)
+            if kept.size:
+                kept = linearised_dynamics(self.belief, dynamics, tangent)[1].jacobian @ kept
+                noise = noise + kept @ kept.T
         self._samples, self._undrawn = samples | dynamics(samples), noise
         self._summarise()
 
@@ -117,15 +129,15 @@ class ParticleFilter:
             else self._samples
         )
 
-    def _draws(self, covariance: Array) -> Array:
-        """After a precise update of a wide belief, rounding may leave the covariance indefinite."""
-        draws = self._random.standard_normal((len(self._log_weights), len(covariance)))
-        sigmas = np.sqrt(np.abs(covariance.diagonal())) + 1e-30
-        values, axes = np.linalg.eigh(covariance / np.outer(sigmas, sigmas))
-        if values[0] < -1e-9:
-            covariance = axes * np.abs(values) @ axes.T * np.outer(sigmas, sigmas)
-        return (draws - draws.mean(axis=0)) @ square_root(covariance).T
-
     def _summarise(self) -> None:
         first = State(**{name: block[0] for name, block in self._samples.items()})
         self.belief = particles.moments(first, self._samples, self._log_weights, self._undrawn)
+
+
+def _root(covariance: Array) -> Array:
+    """After a precise update of a wide belief, rounding may leave the covariance indefinite."""
+    sigmas = np.sqrt(np.abs(covariance.diagonal())) + 1e-30
+    values, axes = np.linalg.eigh(covariance / np.outer(sigmas, sigmas))
+    if values[0] < -1e-9:
+        covariance = axes * np.abs(values) @ axes.T * np.outer(sigmas, sigmas)
+    return square_root(covariance)

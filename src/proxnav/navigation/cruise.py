@@ -12,18 +12,19 @@ from proxnav.component import AnyTopic, Outbox
 from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.family import Kind, new_filter
 from proxnav.filters.linearisation import Function
-from proxnav.filters.noise import white_acceleration
-from proxnav.filters.state import State
+from proxnav.filters.state import Samples, State
 from proxnav.hardware.celestial_sensors import PlanetSensorSettings, SunSensorSettings
 from proxnav.hardware.sensor import SensorSettings
 from proxnav.messages import Message, Table, topics
 from proxnav.navigation.attitude import history
 from proxnav.navigation.attitude.history import AttitudeAided
+from proxnav.navigation.burns import Impulse, delivered, impulses, scatter, with_engine
 from proxnav.navigation.estimator import EstimatorSettings
 from proxnav.navigation.fdir.gating import Verdict, passes
 from proxnav.navigation.input_checks import readings
-from proxnav.onboard.model import OnboardModel, required
-from proxnav.physics.celestial import LAYOUTS, SIGMA, VALUE, measurements_of
+from proxnav.onboard.cruise import CruiseModel
+from proxnav.onboard.model import OnboardModel
+from proxnav.physics.celestial import LAYOUTS, VALUE, measurements_of
 from proxnav.physics.rocket import mass_after
 from proxnav.settings import Whole
 
@@ -53,7 +54,7 @@ class CruiseEstimator(AttitudeAided):
 
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
         super().__init__(settings, onboard, random)
-        self._flight, self._sky = onboard.flight, required(onboard.sky, "the planets")
+        self._model = CruiseModel(onboard)
         taken = {topic.node for topic in _measured(onboard.sensors)}
         self.may_see_nothing = tuple(
             name
@@ -71,13 +72,15 @@ class CruiseEstimator(AttitudeAided):
 
     def begin(self, stamp: int) -> None:
         super().begin(stamp)
-        start, settings = self.prior.only("position", "velocity"), self.settings
-        orbit = State(orbit=np.append(start.mean["position"], start.mean["velocity"]))
-        guess = Gaussian(orbit, start.covariance)
-        self._filter = new_filter(settings.filter, guess, settings.particles, self.random)
+        guess, settings = self._model.start(self.prior), self.settings
+        if "trajectory_controller" in self.onboard.nodes:
+            guess = with_engine(guess, self.onboard.actuators)
+        self._filter = new_filter(settings.filter, guess, settings.particles, self.random, 6)
         self._time_s, self._mass = self.time_s(stamp), self.onboard.spacecraft.mass_kg
-        self._burns: list[tuple[float, Array]] = []
-        self._unchecked: list[tuple[float, Array]] = []
+        self._burns: list[Impulse] = []
+        self._unchecked: list[Impulse] = []
+        self._attitude = self.attitudes.at(stamp)
+        """When the last burn was commanded."""
         self._pending: dict[str, Array] = {}
         self._inflations = 0
 
@@ -88,9 +91,11 @@ class CruiseEstimator(AttitudeAided):
         assert isinstance(message, Table)
         time_s = self.time_s(message.stamp)
         if topic == topics.BURN:
-            rows = readings(message, "time x y z", topic, self.counts)
-            self._burns += [(time_s + row[0], row[1:]) for row in rows]
-            self._burns.sort(key=lambda burn: burn[0])
+            for row in readings(message, "time x y z", topic, self.counts):
+                burn = Impulse(time_s + row[0], row[1:])
+                self._burns += impulses(burn, time_s, self._mass, self.onboard)
+                self._attitude = self.attitudes.at(message.stamp)
+            self._burns.sort(key=lambda burn: burn.time_s)
             return
         self._advance(time_s)
         key, sensor = next(key for key in LAYOUTS if key == topic), topic.node
@@ -103,7 +108,7 @@ class CruiseEstimator(AttitudeAided):
     def report(self, stamp: int) -> Outbox:
         self._advance(self.time_s(stamp))
         self._correct()
-        orbit, covariance = self._filter.belief.mean["orbit"], self._filter.belief.covariance
+        orbit, covariance = self._filter.belief.mean["orbit"], self._filter.belief.marginal("orbit")
         return {
             topics.ESTIMATE: self.attitudes.at(stamp).odometry(stamp, orbit, covariance),
             topics.ORBIT_COVARIANCE: Table.from_rows(stamp, "world", "x y z vx vy vz", covariance),
@@ -113,31 +118,38 @@ class CruiseEstimator(AttitudeAided):
         return -np.asarray(self._filter.belief.mean["orbit"][:3])
 
     def joint_belief(self) -> Gaussian:
-        position, velocity = self._filter.belief.mean["orbit"].reshape(2, 3)
-        return Gaussian(State(position=position, velocity=velocity), self._filter.belief.covariance)
+        belief = self._filter.belief
+        areas = {name: belief.mean[name] for name in belief.mean.at if name in self.prior}
+        position, velocity = belief.mean["orbit"].reshape(2, 3)
+        mean = State(position=position, velocity=velocity, **areas)
+        return Gaussian(mean, belief.only("orbit", *areas).covariance)
 
     def _advance(self, time_s: float) -> None:
         if time_s <= self._time_s:
             return
         self._correct()
-        while self._burns and self._burns[0][0] < time_s:
-            self._propagate(*(burn := self._burns.pop(0)))
+        while self._burns and self._burns[0].time_s < time_s:
+            self._propagate(burn := self._burns.pop(0))
             self._unchecked.append(burn)
-        self._propagate(time_s, np.zeros(3))
+        self._propagate(Impulse(time_s, np.zeros(3)))
 
-    def _propagate(self, time_s: float, burn: Array) -> None:
-        """To a time, and burn there."""
-        onboard, start_s, mass = self.onboard, self._time_s, self._mass
-        dt, size, kick = max(time_s - start_s, 0.0), math.hypot(*burn), np.append(np.zeros(3), burn)
-        density = onboard.spacecraft.disturbance_m_s2**2 * onboard.step_s
-        noise = white_acceleration(density * np.eye(3), dt)
-        noise[3:, 3:] += (onboard.actuators.burn_sigma_fraction * size) ** 2 * np.eye(3)
-        self._filter.predict(
-            lambda own: {"orbit": self._flight.fly(own["orbit"], start_s, time_s, mass) + kick},
-            noise,
-        )
+    def _propagate(self, burn: Impulse) -> None:
+        """To its time, and burn there."""
+        engine, start_s, mass = self.onboard.actuators, self._time_s, self._mass
+        dt, error = max(burn.time_s - start_s, 0.0), burn.error(scatter(engine, self._attitude))
+        noise = self._model.process_noise(self._filter.belief.mean, dt)
+        noise[3:6, 3:6] += error @ error * np.eye(3)
+
+        def dynamics(samples: Samples) -> Samples:
+            moved = self._model.fly(samples, start_s, burn.time_s, mass)
+            if burn.change.any():
+                kicks = delivered(samples, burn.change, self._attitude.rotation)
+                moved["orbit"] = moved["orbit"] + np.hstack([np.zeros_like(kicks), kicks])
+            return moved
+
+        self._filter.predict(dynamics, noise)
         self._time_s = start_s + dt
-        self._mass = mass_after(mass, size, onboard.actuators.specific_impulse_s)
+        self._mass = mass_after(mass, math.hypot(*burn.change), engine.specific_impulse_s)
 
     def _correct(self) -> None:
         """Gate each sensor's measurements as a whole, and update with those that pass."""
@@ -156,22 +168,23 @@ class CruiseEstimator(AttitudeAided):
         verdicts = {sensor: self.gate(sensor, *test) for sensor, test in tests.items()}
         kept = np.array([verdicts[owner] is Verdict.ACCEPT for owner in owners.tolist()])
         if kept.any():
-            self._filter.update(self._residuals(rows[kept]), whole.rows(kept))
+            self._filter.update(self._residuals(rows[kept], owners[kept]), whole.rows(kept))
             self._inflations = 0
         elif Verdict.DIVERGED in verdicts.values() and self._inflations < _MOST_INFLATIONS:
-            added = (_INFLATION - 1) * self._filter.belief.covariance.diagonal()
-            self._filter.predict(lambda _: {}, np.diag(added))
+            belief = self._filter.belief
+            added = (_INFLATION - 1) * belief.marginal("orbit").diagonal()
+            self._filter.predict(lambda _: {}, belief.mean.diagonal(orbit=added))
             self._inflations += 1
 
-    def _residuals(self, rows: Array) -> Function:
-        return lambda own: self._sky.expected(own["orbit"], self._time_s, rows) - rows[:, VALUE]
+    def _residuals(self, rows: Array, owners: np.ndarray) -> Function:
+        return lambda own: self._model.expected(own, self._time_s, rows, owners) - rows[:, VALUE]
 
     def _tested(
         self, rows: Array, owners: np.ndarray
     ) -> tuple[Measurement, dict[str, tuple[float, int]]]:
         """The measurement of them all, and each sensor's NIS and degrees of freedom."""
-        noise = np.diag((self.onboard.noise_scale * rows[:, SIGMA]) ** 2)
-        whole = self._filter.line(self._residuals(rows)).measurement(np.zeros(len(rows)), noise)
+        line = self._filter.line(self._residuals(rows, owners))
+        whole = line.measurement(np.zeros(len(rows)), self._model.measurement_noise(rows))
         own = {sensor: whole.rows(owners == sensor) for sensor in dict.fromkeys(owners.tolist())}
         return whole, {s: (self._filter.belief.nis(m), len(m.innovation)) for s, m in own.items()}
 
@@ -182,19 +195,20 @@ class CruiseEstimator(AttitudeAided):
         """
         self.health.suspect_thrusters()
         self.counts["burn suspected: the measurements after it disagree"] += 1
-        effects, orbit = np.zeros((len(self._unchecked), 6)), self._filter.belief.mean["orbit"]
-        for effect, (time_s, burn) in zip(effects, self._unchecked, strict=True):
-            before = orbit - np.append(orbit[3:] * (self._time_s - time_s), np.zeros(3))
-            nudge = np.append(np.zeros(3), _BURN_SIGMA_FRACTION * burn)
-            ends = self._flight.fly(
-                np.array([before, before + nudge]), time_s, self._time_s, self._mass
+        state = self._filter.belief.mean
+        effects, orbit = np.zeros((len(self._unchecked), state.size)), state["orbit"]
+        for effect, burn in zip(effects, self._unchecked, strict=True):
+            before = orbit - np.append(orbit[3:] * (self._time_s - burn.time_s), np.zeros(3))
+            nudge = np.append(np.zeros(3), burn.error(_BURN_SIGMA_FRACTION))
+            ends = self._model.flight.fly(
+                np.array([before, before + nudge]), burn.time_s, self._time_s, self._mass
             )
-            effect[:] = ends[1] - ends[0]
+            effect[:6] = ends[1] - ends[0]
         seen = whole.jacobian @ effects.T
         spread = self._filter.belief.project(whole.jacobian) + whole.noise
         weighed = np.linalg.solve(spread, seen).T
         sizes = np.linalg.solve(weighed @ seen + np.eye(len(effects)), weighed @ whole.innovation)
-        shift = sizes.clip(-1 / _BURN_SIGMA_FRACTION, 1 / _BURN_SIGMA_FRACTION) @ effects
+        shift = sizes.clip(-1 / _BURN_SIGMA_FRACTION, 1 / _BURN_SIGMA_FRACTION) @ effects[:, :6]
         self._filter.predict(lambda own: {"orbit": own["orbit"] + shift}, effects.T @ effects)
 
 

@@ -74,7 +74,8 @@ class OnboardModel:
     @property
     def flight(self) -> Flight:
         area_m2 = self.spacecraft.area_m2 * self.spacecraft.reflectivity
-        return Flight(required(self.sky, "the planets").ephemeris, area_m2)
+        sky = required(self.sky, "the planets")
+        return Flight(sky.ephemeris, area_m2, sky.relativity)
 
     @cached_property
     def star_covariance(self) -> Array:

@@ -75,25 +75,38 @@ def chord_sigmas(centroid_sigma: float, bodies: np.ndarray, distances: Array) ->
 
 @dataclass(frozen=True)
 class Sky:
-    """Each effect is some tens of microradians, far above the noise."""
+    """The first two effects are some tens of microradians, far above the noise."""
 
     ephemeris: Ephemeris
     light_time: bool
     aberration: bool
+    relativity: bool = False
+    """The Sun bends light, by 0.2 µrad at 10° from it."""
 
     def expected(self, states: Array, time_s: float, rows: Array) -> Array:
         """The value of each measurement from each state."""
         slowness = self.light_time / LIGHT_M_S, self.aberration / LIGHT_M_S
         bodies = self.ephemeris.bodies(time_s)
-        return _expected(states, bodies, RADII_M, GMS_M3_S2[0], rows, *slowness)
+        horizon = self.relativity * 2 * GMS_M3_S2[0] / LIGHT_M_S**2
+        return _expected(states, bodies, RADII_M, GMS_M3_S2[0], rows, *slowness, horizon)
 
 
 @kernel
 def _expected(
-    states: Array, bodies: Array, radii: Array, gm: float, rows: Array, delay: float, drift: float
+    states: Array,
+    bodies: Array,
+    radii: Array,
+    gm: float,
+    rows: Array,
+    delay: float,
+    drift: float,
+    horizon: float,
 ) -> Array:
-    """`delay` and `drift` are the inverse of the speed of light, or zero."""
-    values, line = np.empty((len(states), len(rows))), np.empty(3)
+    """`delay` and `drift` are the inverse of the speed of light, or zero.
+
+    `horizon` is the Sun's Schwarzschild radius, or zero.
+    """
+    values, line, star = np.empty((len(states), len(rows))), np.empty(3), np.empty(3)
     for n in range(len(states)):
         for k in range(len(rows)):
             b = int(rows[k, 1])
@@ -116,12 +129,35 @@ def _expected(
             for i in range(3):
                 closing += line[i] * states[n, 3 + i] / distance
             for i in range(3):
-                line[i] = line[i] / distance + drift * states[n, 3 + i]
+                line[i], star[i] = line[i] / distance, rows[k, 2 + i]
+            if horizon and rows[k, 0] == ANGLE:
+                _bend(star, math.inf, states[n], horizon)
+                if b:
+                    _bend(line, distance, states[n], horizon)
+            for i in range(3):
+                line[i] += drift * states[n, 3 + i]
             for i in range(3):
                 one, two = (i + 1) % 3, (i + 2) % 3
-                star_one = rows[k, 2 + one] + drift * states[n, 3 + one]
-                star_two = rows[k, 2 + two] + drift * states[n, 3 + two]
+                star_one = star[one] + drift * states[n, 3 + one]
+                star_two = star[two] + drift * states[n, 3 + two]
                 dot += line[one] * star_one
                 across += (line[one] * star_two - line[two] * star_one) ** 2
             values[n, k] = -closing if rows[k, 0] == DOPPLER else math.atan2(math.sqrt(across), dot)
     return values
+
+
+@kernel
+def _bend(way: Array, distance: float, place: Array, horizon: float) -> None:
+    """Turns the unit vector to a source away from the Sun, to first order.
+
+    The angle is `horizon / r · tan(ψ / 2)`, with ψ at the Sun between the source and `place`.
+    """
+    square = along = 0.0
+    for i in range(3):
+        square += place[i] ** 2
+        along += place[i] * way[i]
+    radius, near = math.sqrt(square), 1 / distance
+    source = math.sqrt(1 + (2 * along + square * near) * near)  # From the Sun, over `distance`.
+    size = horizon / (radius * (radius * source + along + square * near))
+    for i in range(3):
+        way[i] += size * (place[i] - along * way[i])

@@ -146,7 +146,8 @@ class Actuators:
             burn = self._burns[0]
             left = burn.change - effort.engine * duration_s
             self._burns[0] = burn._replace(change=left)
-            if np.abs(left).max() < 1e-9 * np.abs(effort.engine).max() * burn.part_s:
+            least_s = _ROUNDING * burn.part_s + math.ulp(effort.until_s)
+            if np.abs(left).max() < np.abs(effort.engine).max() * least_s:
                 self._burns.pop(0)
 
     def _schedule(self, time_s: float, change: Array, mass: float) -> None:

@@ -1,5 +1,6 @@
 """The world `cruise`: between the planets. `world` is centred on the Sun."""
 
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
@@ -37,6 +38,8 @@ class OnboardLight(OnboardStart):
     """Whether it allows for that. If unset, as `light` has it."""
     aberration: bool | None = None
     """Whether it allows for that. If unset, as `light` has it."""
+    relativity: bool | None = None
+    """Whether it allows for that. If unset, as `light` has it."""
 
 
 class Scoring(Settings):
@@ -73,7 +76,7 @@ class CruiseWorld(SpacecraftScenario):
     @property
     def flight(self) -> Flight:
         craft = self.spacecraft
-        return Flight(self._planets(), craft.area_m2 * craft.reflectivity)
+        return Flight(self._planets(), craft.area_m2 * craft.reflectivity, self.light.relativity)
 
     def _planets(self) -> Ephemeris:
         if self.ephemeris is None:
@@ -112,7 +115,7 @@ class CruiseWorld(SpacecraftScenario):
         return self.drawn(prior, *variances)
 
     def onboard_fields(self) -> dict[str, Any]:
-        effects = {"light_time", "aberration"}
+        effects = {"light_time", "aberration", "relativity"}
         allowed = self.onboard.model_dump(include=effects, exclude_none=True)
         return {
             "sky": Sky(self.flight.ephemeris, **self.light.model_dump(include=effects) | allowed)
@@ -123,9 +126,8 @@ class CruiseWorld(SpacecraftScenario):
         kind = CruiseBound.wired(inputs=(CruiseBound.inputs[0], *names))
 
         def bound() -> CruiseBound:
-            sky = Sky(self.flight.ephemeris, self.light.light_time, self.light.aberration)
-            sigmas = np.repeat([self.onboard.position_sigma_m, self.onboard.velocity_sigma_m_s], 3)
-            return kind(self.flight, sky, self.spacecraft, sigmas, self.step_s)
+            sky = Sky(self.flight.ephemeris, **self.light.model_dump())
+            return kind(replace(self.onboard_model(), sky=sky, noise_scale=1.0))
 
         node = self.node("bound", kind, bound, ("scoring",), flight=False, period=None)
         return [node] if self.scoring.bound and not self.transfers else []

@@ -24,7 +24,7 @@ class LightSettings(Settings):
     aberration: bool = True
     """Every direction leans towards the spacecraft's motion."""
     relativity: bool = False
-    """Flaw: the Sun bends light, and turns the perihelion. Flight code allows for neither."""
+    """Flaw: the Sun bends light, and turns the perihelion."""
 
 
 class SolarSystem(Environment):
