@@ -27,6 +27,8 @@ _AMBIGUOUS_FRAMES = 60
 _SMOOTH_S = 1000.0
 """For so long, a radian of a low orbit, the bundle's polynomials can stand for process noise."""
 _FEWEST_FRAMES, _FEWEST_POINTS = 4, 3
+_ROOM = 3
+"""Tracks end, so it takes in so many times the points that a filter has room for."""
 _DECISIVE = 40.0
 """The χ² by which the mirror image must be worse."""
 _LARGEST_SIGMA_RAD = np.radians(2.0)
@@ -67,7 +69,7 @@ class Initialisation:
 
         While `vague`, it stays open.
         """
-        if self.solved and not vague and self._is_disturbed(frame):
+        if self.solved and self._is_disturbed(frame):
             self._due = _LAST_FRAME + 1
         if self.closed or frame.unoriented:
             return None
@@ -96,7 +98,7 @@ class Initialisation:
     def _solve(self, now_s: float) -> tuple[Gaussian, list[int]] | None:
         measurements = Measurements.joined(self._frames)
         counts = Counter(measurements.ids[measurements.angular].tolist()).most_common(
-            self._most_points
+            _ROOM * self._most_points
         )
         ids = sorted(id_ for id_, count in counts if count >= 2 * _FEWEST_FRAMES)
         if len(ids) < _FEWEST_POINTS:

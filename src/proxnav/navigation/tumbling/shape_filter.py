@@ -13,6 +13,7 @@ from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian
 from proxnav.filters.linearisation import tangent, unscented
 from proxnav.filters.state import State
+from proxnav.geometry import so3
 from proxnav.navigation.tumbling.initialisation import Initialisation
 from proxnav.navigation.tumbling.measurements import (
     CALIBRATION,
@@ -159,6 +160,8 @@ class ShapeFilter:
     def _use(self, frame: Measurements, test: Screened | None) -> list[Innovation]:
         if solution := self._initialisation.add(frame, self._vague):
             self.belief, self.ids = solution
+            while len(self.ids) > self._settings.most_points:
+                self._forget(self._stalest)
             return []
         if self._initialisation.failed:
             self._start_again()
@@ -177,17 +180,24 @@ class ShapeFilter:
 
     @property
     def _vague(self) -> bool:
-        """A misalignment moves the chaser, but not the mass centre among the points."""
+        """A misalignment or a gauge moves the chaser, but not the mass centre among the points."""
         belief, turn = self.belief, CALIBRATION[0]
         spread = belief.marginal("position")
         if turn in (at := belief.mean.at):
             shared = belief.covariance[at["position"], at[turn]]
             spread = spread - shared @ np.linalg.pinv(belief.marginal(turn)) @ shared.T
+        if self._scale:
+            across = so3.hat(belief.mean["position"] / np.linalg.norm(belief.mean["position"]))
+            spread = across @ spread @ across.T
         return bool(spread.trace() > (_LINEAR_SHARE * self._settings.reach_m) ** 2)
 
     @property
     def _filtering(self) -> bool:
         return bool(self.ids) and (self._initialisation.closed or not self._vague)
+
+    @property
+    def _stalest(self) -> int:
+        return min(self.ids, key=lambda id_: self._seen_s.get(id_, -np.inf))
 
     def _test(self, frame: Measurements) -> Screened | None:
         known = np.isin(frame.ids, [*self.ids, MASS_CENTRE])
@@ -226,10 +236,9 @@ class ShapeFilter:
     def _admit(self, id_: int, point: Array) -> None:
         """It shares the error that the others have in common, and has a wide one of its own."""
         if len(self.ids) >= self._settings.most_points:
-            stalest = min(self.ids, key=lambda old: self._seen_s.get(old, -np.inf))
-            if self._seen_s.get(stalest) == self.time_s:
+            if self._seen_s.get(self._stalest) == self.time_s:
                 return
-            self._forget(stalest)
+            self._forget(self._stalest)
         old, count = self.belief.mean, len(self.ids)
         mean = State(**old.blocks() | {"points": np.append(old["points"], point)})
         jacobian = np.vstack(
