@@ -20,7 +20,7 @@ from proxnav.navigation.tumbling.measurements import Measurements
 _LENGTHS = "position", "velocity", "points"
 _GAUGE_SIGMA = 1e-5
 """The share of the first range that is left uncertain, to keep the covariance positive."""
-_SPACING_RAD, _SPACING_SHARE, _MOST_SHOTS = 0.15, 0.05, 400
+_SPACING_RAD, _SPACING_SHARE, _MOST_SHOTS = 0.1, 0.05, 400
 """A shot is kept once the beam has moved so far over the body, or the range by this share."""
 _GROWTH = 0.04
 """The share of new shots at which the regression is solved again."""
