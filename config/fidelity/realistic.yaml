@@ -90,6 +90,7 @@
   settings:
     spacecraft: {area_m2: 1}
     actuators: {wheel_momentum_n_m_s: 1}
+    recogniser.learning.panel_sigma_deg: 10
 
 - worlds: [cruise]
   settings:

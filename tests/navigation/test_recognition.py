@@ -11,6 +11,7 @@ from proxnav.formats.ply import write_ply
 from proxnav.geometry import so3
 from proxnav.geometry.icosphere import hull, icosphere
 from proxnav.guidance.inspection import InspectionPlanner, InspectionSettings
+from proxnav.hardware.attitude_sensors import StarTrackerSettings
 from proxnav.hardware.spacecraft import ActuatorSettings
 from proxnav.messages import Odometry, Table, Vector, topics
 from proxnav.navigation.recognition import training_set
@@ -87,6 +88,19 @@ def test_moves_keep_to_the_thrust_the_sun_and_the_sphere_and_do_not_return():
     assert 0.6 < planned(free, there, X)[-1] @ X / 20 <= math.cos(math.radians(30))
 
 
+def test_moves_keep_a_star_tracker_that_looks_away_from_the_target_off_the_sun():
+    def nearest_deg(exclusion_deg):
+        backwards = {"attitude_xyzw": [0, 0, 1, 0]}
+        tracker = StarTrackerSettings(sun_exclusion_deg=exclusion_deg, mounting=backwards)
+        nodes = {"recogniser": RecogniserSettings(), "trajectory_controller": None}
+        parts = {"actuators": ActuatorSettings(max_force_n=180), "nodes": nodes}
+        onboard = OnboardModel(1, sensors={"star_tracker": tracker}, range_m=20.0, **parts)
+        planner = InspectionPlanner(InspectionSettings(), onboard, np.random.default_rng(0))
+        return math.degrees(math.acos(min((planned(planner, 20 * X, -Y) @ -Y).max() / 20, 1)))
+
+    assert nearest_deg(0) < 1 and 35 <= nearest_deg(30) < 50
+
+
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory):
     folder = tmp_path_factory.mktemp("catalogue")
@@ -106,6 +120,13 @@ def test_it_names_the_target_and_hands_it_to_the_tracker(plain, tmp_path):
     assert "<b>plank" not in (tmp_path / "report.html").read_text(encoding="utf-8")
     tracking = proxnav.load_scenario(tmp_path / "track.yaml")
     np.testing.assert_allclose(tracking.model.extent, [6, 2.4, 0.6], rtol=1e-5)
+
+
+def test_with_every_flaw_it_names_the_target_and_keeps_its_attitude(plain):
+    settings = plain | {"fidelity": "realistic", "target.kind": "pyramid"}
+    metrics = proxnav.run("identify", overrides=settings).metrics
+    assert metrics["right"] and metrics["errors"]["attitude_deg"]["max"] < 0.1
+    assert not metrics["health"]["alarms"] and not metrics["health"]["unflagged_steps"]
 
 
 def test_a_campaign_sends_the_catalogue_to_its_workers(plain):

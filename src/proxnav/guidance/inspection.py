@@ -10,6 +10,7 @@ from proxnav.arrays import Array
 from proxnav.component import Inbox, Outbox
 from proxnav.geometry import so3
 from proxnav.guidance.views import arcs, geodesics
+from proxnav.hardware.attitude_sensors import StarTrackerSettings
 from proxnav.health import is_lost
 from proxnav.messages import Odometry, Table, topics
 from proxnav.onboard.model import OnboardModel, required
@@ -19,6 +20,8 @@ from proxnav.settings import Number, Positive, Settings
 _MOVING_SHARE, _THRUST_SHARE = 0.8, 0.6
 """Of the time between views, and of the thrust: the rest is for settling and for the controller."""
 _KNOTS, _HOLD_S, _SAFE_RANGES = 33, 1e9, 2.0
+_SUN_MARGIN_DEG = 5.0
+"""For the errors of the position and of the pointing."""
 
 
 class InspectionSettings(Settings):
@@ -51,6 +54,8 @@ class InspectionPlanner(FlightNode):
         self._range_m = required(onboard.range_m, "a range to view from")
         between_s = required(onboard.nodes.get("recogniser"), "a recogniser").look_every_s
         self._move_s = _MOVING_SHARE * between_s
+        self._tracker = onboard.sensors.get("star_tracker")
+        self._boresight = onboard.boresight.rotation[:, 0]
         self._visited: list[Array] = []
         self._sun: Array | None = None
         self._placed = self._lost = False
@@ -88,12 +93,25 @@ class InspectionPlanner(FlightNode):
             safe[safe] = (glare >= least - 1e-9).all(axis=1)
         return np.asarray(safe)
 
+    def keeps_the_stars(self, start: Array, goals: Array) -> np.ndarray:
+        """Whether the star tracker stays clear of the Sun at any roll, or leaves it for good."""
+        tracker = self._tracker
+        if self._sun is None or not isinstance(tracker, StarTrackerSettings):
+            return np.ones(len(goals), bool)
+        (cone,) = arcs(self._boresight, tracker.mounting.body_from_sensor.rotation.T[:1])
+        glare = np.abs(arcs(-self._sun, geodesics(start, goals, _KNOTS)) - cone)
+        least = math.radians(tracker.sun_exclusion_deg + _SUN_MARGIN_DEG)
+        clear = glare >= least * bool(tracker.sun_exclusion_deg)
+        return np.asarray(clear[:, -1] & (clear[:, 1:] >= clear[:, :-1]).all(axis=1))
+
     def _choose(self, start: Array, outlook: Table) -> Array | None:
         self._visited.append(start)
         goals = outlook.stacked(*"xyz")
         if not (safe := self.safe(start, goals)).any():
             self.counts["no safe move"] += 1
             return None
+        if (sighted := self.keeps_the_stars(start, goals[safe])).any():
+            safe[safe] = sighted
         apart = np.min([arcs(place, goals) for place in self._visited], axis=0)
         new = safe & (apart >= math.radians(self._settings.return_deg))
         worth = 1e-9 * self._random.random(len(goals))

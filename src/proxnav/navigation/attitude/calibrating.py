@@ -19,6 +19,7 @@ from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.state import State
 from proxnav.filters.widening import widened
+from proxnav.geometry import so3
 from proxnav.navigation.attitude.actuation import Allocation, Estimate, delivered
 from proxnav.navigation.attitude.mekf import LASTING, LEAST_TORQUE, AttitudeState, Mekf, Transition
 from proxnav.onboard.model import OnboardModel
@@ -92,6 +93,9 @@ class CalibratingMekf(Mekf):
         return super().propagate(state, stamp)
 
     def use_star(self, state: AttitudeState, star: Measurement, diverged: bool) -> AttitudeState:
+        """Linearised at the reading, so that a far one leaves its noise in the right axes."""
+        slopes = so3.right_jacobian(star.innovation) @ star.jacobian
+        star = replace(star, jacobian=slopes)
         return super().use_star(
             self._unsure_of_wheels(state) if diverged else state, star, diverged
         )

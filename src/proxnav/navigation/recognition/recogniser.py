@@ -17,6 +17,7 @@ from proxnav.navigation import images
 from proxnav.navigation.extrinsics import Extrinsics
 from proxnav.navigation.recognition import nbnn
 from proxnav.navigation.recognition.aspect import FEWEST_POINTS, Aspect, gist, on_target
+from proxnav.navigation.recognition.augmentation import Losses
 from proxnav.navigation.recognition.belief import Belief
 from proxnav.navigation.recognition.networks import Network
 from proxnav.navigation.recognition.training_set import LearningSettings, Optics, training_set_of
@@ -59,7 +60,8 @@ class Recogniser(FlightNode):
         camera = onboard.sensor("camera", CameraSettings).framing(lidar.pinhole.half_view)
         catalogue = required(onboard.catalogue, "a catalogue")()
         range_m = required(onboard.range_m, "a range to view from")
-        self._optics = Optics(lidar.pinhole, lidar.range_sigma_m, camera.pinhole, range_m)
+        flaws = Losses.of(lidar), camera.hot_pixel_fraction
+        self._optics = Optics(lidar.pinhole, lidar.range_sigma_m, camera.pinhole, range_m, *flaws)
         training_set = training_set_of(catalogue, self._optics, settings.learning)
         self._settings, self._reach = settings, catalogue.reach
         self._belief = Belief(training_set, settings.network, settings.none_prior)

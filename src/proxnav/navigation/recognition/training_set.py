@@ -25,6 +25,7 @@ from proxnav.geometry.pinhole import Pinhole
 from proxnav.geometry.pose import Pose
 from proxnav.geometry.shading import SunlitMesh
 from proxnav.navigation.recognition.aspect import FEWEST_POINTS, Aspect, gist
+from proxnav.navigation.recognition.augmentation import Losses, with_panels_turned
 from proxnav.navigation.recognition.nbnn import Nbnn, patches
 from proxnav.navigation.recognition.networks import Features
 from proxnav.navigation.recognition.vocabulary import Vocabulary
@@ -33,6 +34,8 @@ from proxnav.settings import Number, Settings, Whole
 
 _RANGE_SPREAD, _AIM_RAD, _PIXEL_NOISE = 0.05, 0.02, 0.004
 _IMAGES = 12
+_VIEWS_A_SETTING = 10
+"""After so many, the panels are turned anew."""
 _FINEST_SHARE = 0.02
 """Of the reach: detail below it is merged, for speed."""
 
@@ -44,6 +47,8 @@ class LearningSettings(Settings):
     """Of each class. Where it has fewer meshes, they are used again."""
     stretch_fraction: Number = Field(0.03, ge=0, le=0.5)
     """Each is stretched by up to this along each axis, since no model is exact."""
+    panel_sigma_deg: Number = Field(0.0, ge=0, le=90)
+    """Of the turn of each panel about its boom. A panel is a separate, flat piece of a mesh."""
     views: Whole = Field(120, ge=20, le=500)
     """Of each member, spread evenly."""
     words: Whole = Field(200, ge=2, le=2000)
@@ -57,6 +62,8 @@ class Optics(NamedTuple):
     range_sigma_m: float
     camera: Pinhole
     range_m: float
+    losses: Losses = Losses()
+    hot_pixel_fraction: float = 0.0
 
 
 class TrainingSet(NamedTuple):
@@ -92,7 +99,7 @@ def _learn(catalogue: Catalogue, optics: Optics, settings: LearningSettings) -> 
         for number in range(settings.members):
             mesh, share = meshes[number % len(meshes)], settings.stretch_fraction
             mesh = Mesh(mesh.vertices * random.uniform(1 - share, 1 + share, 3), mesh.faces)
-            rendered.append(_views(mesh, optics, catalogue.reach, settings.views, random))
+            rendered.append(_views(mesh, optics, catalogue.reach, settings, random))
     gists, axes, images = (
         np.reshape(part, (len(catalogue.names), -1, *part[0].shape))
         for part in zip(*rendered, strict=True)
@@ -103,19 +110,35 @@ def _learn(catalogue: Catalogue, optics: Optics, settings: LearningSettings) -> 
 
 
 def _views(
-    mesh: Mesh, optics: Optics, reach: float, views: int, random: np.random.Generator
+    mesh: Mesh,
+    optics: Optics,
+    reach: float,
+    settings: LearningSettings,
+    random: np.random.Generator,
 ) -> tuple[Array, Array, Array]:
     """Each simulated view's gist and `Aspect` axes in the mesh's frame, and some views' patches."""
     mesh = mesh.coarsened(_FINEST_SHARE * reach) if len(mesh.faces) > 2000 else mesh
-    depths, lit = DepthRenderer(mesh, False), SunlitMesh(mesh, False, 0.0)
+    lit, panel_sigma = SunlitMesh(mesh, False, 0.0), math.radians(settings.panel_sigma_deg)
+    depths, normals = DepthRenderer(mesh, False), _unit(mesh.area_vectors())
     beams, rays = pixel_rays(*optics.lidar), pixel_rays(*optics.camera)
     gists, axes, images = [], [], list[Array]()
-    ways = Rotation.from_quat(random.normal(size=4)).apply(spiral(views))
-    for way in random.permutation(ways):
+    ways = Rotation.from_quat(random.normal(size=4)).apply(spiral(settings.views))
+    for number, way in enumerate(random.permutation(ways)):
+        if panel_sigma and not number % _VIEWS_A_SETTING:
+            turned = with_panels_turned(mesh, panel_sigma, random)
+            depths, normals = DepthRenderer(turned, False), _unit(turned.area_vectors())
+            lit = SunlitMesh(turned, False, 0.0) if len(images) < _IMAGES else lit
         roll = so3.exp(np.array([random.uniform(0, math.tau), 0, 0]))
         aim = so3.between(np.eye(3)[0], -way) @ so3.plus(roll, random.normal(0, _AIM_RAD, 3))
         pose = Pose(aim, way * optics.range_m * random.normal(1, _RANGE_SPREAD))
-        depth = depths.depths(pose, *optics.lidar)
+        depth, facets = depths.hits(pose, *optics.lidar)
+        if any(optics.losses):
+            cosines = np.abs(((normals[facets] @ aim) * _unit(beams)).sum(axis=1))
+            grids = (
+                depth.reshape(-1, optics.lidar.columns),
+                cosines.reshape(-1, optics.lidar.columns),
+            )
+            depth = optics.losses.applied(*grids, reach, optics.lidar.pitch, random).ravel()
         hit = np.isfinite(depth)
         points = beams[hit] * random.normal(depth[hit], optics.range_sigma_m)[:, None]
         if len(points) < FEWEST_POINTS:
@@ -127,8 +150,14 @@ def _views(
             sun = random.normal(size=3) + way
             grey = lit.radiance(pose, optics.camera, sun / math.hypot(*sun)).ravel()
             grey += _PIXEL_NOISE * random.standard_normal(len(grey), np.float32)
+            if optics.hot_pixel_fraction:
+                grey[random.random(len(grey)) < optics.hot_pixel_fraction] = 1.0
             images.append(patches(grey, np.zeros(3), rays, aspect, reach))
     return np.array(gists), np.array(axes), np.array(images)
+
+
+def _unit(vectors: Array) -> Array:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(min=1e-300))
 
 
 def _read(file: Path) -> TrainingSet:
