@@ -78,6 +78,12 @@ def test_a_finite_burn_is_centred_on_its_time_and_obeys_the_rocket_equation():
     assert used(kicked) == pytest.approx(burnt)
 
 
+def test_a_short_burn_late_in_a_run_ends():
+    burns = [[1e4 + 7.3 * i, 1e-4, -2e-4, 3e-4] for i in range(10)]
+    (end,) = fly({"actuators.burn_force_n": 400}, (topics.BURN, burns), 10_100)
+    assert end[topics.TRUTH].velocity[2] == pytest.approx(3e-3, rel=1e-4)
+
+
 @pytest.mark.parametrize("force_n", [None, 400])
 def test_a_burn_ends_with_the_propellant(force_n):
     settings = {"actuators.burn_force_n": force_n, "spacecraft.propellant_fraction": 0.01}
