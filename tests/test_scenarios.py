@@ -19,6 +19,11 @@ SHORT = {
     "tumbling_lidar": {"duration_s": 4, "sensors.lidar.pixels": [64, 64]},
     "tumbling_shape": {"duration_s": 60},
     "rfs_periodic": {"duration_s": 400, "estimator.particles": 5},
+    "rfs_manoeuvre": {
+        "duration_s": 400,
+        "estimator.particles": 2,
+        "trajectory_controller.start_s": 0,
+    },
     "cruise_active": {"duration_s": 90_000, "planner.fixation_s": 30_000},
     "attitude_manoeuvres": {"duration_s": 50},
     "laboratory": {"duration_s": 1},

@@ -1,7 +1,7 @@
 """The Cramér-Rao bound of RFS-SLAM: the covariance of full EKF-SLAM along truth.
 
 It knows which reading is of which feature. Each flaw is a state with its σ, the planet's quadrupole
-among them, but each burn's error is its own.
+among them, but each burn errs in a direction of its own.
 """
 
 from dataclasses import replace
@@ -70,7 +70,7 @@ def bound(scenario: LvlhWorld) -> dict[str, float]:
             covariance[:size, :size] += noise
         before = samples, time_s
 
-        sensor = viewpoints(samples, state, frame.body_from_sensor, turn, size)
+        sensor = viewpoints(samples, state, frame, turn, size)
         view, facing = view_of(features, sensor, frame)
         seen = facing > 0 if body.is_sphere else body.surface.visible(sensor.position[0], points)
         seen &= view.detection > 0

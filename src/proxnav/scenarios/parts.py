@@ -71,6 +71,7 @@ FLIGHT = {
     "trajectory_controller": {
         "riccati": ".control.trajectory:TrajectoryController",
         "transfer": ".guidance.transfer_pilot:TransferPilot",
+        "relative_orbit": ".guidance.relative_orbit_pilot:RelativeOrbitPilot",
     },
 }
 """In the order in which they step."""

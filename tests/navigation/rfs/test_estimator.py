@@ -36,6 +36,14 @@ def test_late_frames_give_the_estimate_of_punctual_ones(frames, delays):
     np.testing.assert_array_equal(late.pose_covariance, punctual.pose_covariance)
 
 
+def test_a_weak_engine_is_named_and_the_map_is_kept():
+    weak = {"faults.it": {"kind": "weak_thruster", "start_s": 0}, "estimator.particles": 1}
+    early = {"duration_s": 3000, "trajectory_controller": {"start_s": 1000, "burns": 4}}
+    metrics = proxnav.run("rfs_manoeuvre", overrides=weak | early, seed=2).metrics
+    assert set(metrics["health"]["seconds"]) == {"navigation", "thrusters"}
+    assert metrics["errors"]["position_m"]["final"] < 10 and metrics["count_error"] <= 2
+
+
 def test_a_frame_behind_too_many_newer_ones_is_dropped(frames):
     counts = fed(frames, {5: 3}, SHORT | {"estimator.reorder_frames": 1})[1]
     assert counts["feature_sensor/detections: too late"] == 1

@@ -20,7 +20,7 @@ EVERY_BLOCK = {
     "onboard.target_rate_sigma_deg_s": 0.01,
     "sensors.feature_sensor": {"distortion_sigma_fraction": 0.05},
 }
-READING = np.array([[40.0, 200, 300]])
+READING = np.array([[40.0, 110, 300]])
 
 
 def start(settings):
@@ -33,12 +33,21 @@ def test_an_ideal_world_needs_the_motion_alone():
     assert start({})[2].mean.size == 9
 
 
-def test_the_sensor_model_inverts_and_its_jacobians_match_finite_differences():
-    _, onboard, belief = start(EVERY_BLOCK)
+@pytest.mark.parametrize("source", ["sensor", "clouds"])
+def test_the_sensor_model_inverts_and_its_jacobians_match_finite_differences(source):
+    _, onboard, belief = start(EVERY_BLOCK | {"features_from": source})
     state, mounting = belief.mean.plus(np.linspace(0.01, 0.05, belief.mean.size)), np.ones(6) / 3
-    frame, size = replace(sensor_model(onboard), readings=READING), state.size
+    frame, size = (
+        replace(
+            sensor_model(onboard),
+            readings=READING,
+            body_from_sensor=Pose().plus(mounting),
+            lean=0.3,
+        ),
+        state.size,
+    )
     samples = state.scatter(np.vstack([np.zeros(size), 1e-6 * np.eye(size)]))
-    observers = viewpoints(samples, state, Pose().plus(mounting), np.eye(3)[[1, 2, 0]], size)
+    observers = viewpoints(samples, state, frame, np.eye(3)[[1, 2, 0]], size)
     parts = born(observers, frame, np.arange(size + 1), np.zeros(size + 1, int))[0]
     moved = (parts["mean"][1:] - parts["mean"][0]) / 1e-6
     assert parts["link"][0] == pytest.approx(moved.T, abs=1e-3)
@@ -62,7 +71,7 @@ def test_the_lens_is_the_simulators():
     )
     state = belief.mean.replace(**flaws, position=np.zeros(3), attitude=np.eye(3))
     observers = viewpoints(
-        state.scatter(np.zeros((1, state.size))), state, Pose(), np.eye(3), state.size
+        state.scatter(np.zeros((1, state.size))), state, frame, np.eye(3), state.size
     )
     part = phd.components(1, state.size)
     part["mean"] = 100, 20, -15
@@ -92,7 +101,7 @@ def test_with_the_true_quadrupole_the_motion_is_truths():
 
 
 def test_a_transitions_jacobian_matches_finite_differences_across_a_burn():
-    _, onboard, belief = start(EVERY_BLOCK)
+    _, onboard, belief = start(EVERY_BLOCK | {"parts.trajectory_controller": "relative_orbit"})
     motion, state, steps = Motion(onboard), belief.mean, 1e-3 * belief.covariance.diagonal() ** 0.5
     steps[state.at["target_attitude"]], steps[state.at["target_orbit"]] = (
         1e-6,
@@ -103,7 +112,7 @@ def test_a_transitions_jacobian_matches_finite_differences_across_a_burn():
     samples, jacobian, noise = motion.transition(samples, 0, 0.0, 200.0)
     offsets = state.replace(**{name: block[0] for name, block in samples.items()}).offsets(samples)
     assert jacobian * steps == pytest.approx(offsets[1:].T, rel=1e-3, abs=1e-8)
-    assert noise[3:6, 3:6].trace() == pytest.approx(0.0125 * (1e-4 + 2 * 0.00873**2), rel=0.1)
+    assert noise[3:6, 3:6].trace() == pytest.approx(0.0125 * 2 * 0.00873**2, rel=0.1)
 
 
 @pytest.mark.parametrize("size", [6, 15])

@@ -92,6 +92,18 @@ def test_keypoints_are_a_plates_corners_and_its_hill():
     assert found[~corners][0, 1:] == pytest.approx([2, -1], abs=0.3)
 
 
+def test_the_ends_of_a_limb_are_no_keypoints():
+    y, z = (axis.ravel() for axis in np.meshgrid(*2 * [np.linspace(-9.9, 9.9, 120)]))
+    assert not len(keypoints(np.column_stack([200 - np.sqrt(100 - y**2), y, z]), 4.0)[0])
+
+
+def test_a_corner_that_an_outline_cuts_is_no_keypoint():
+    y, z = (axis.ravel() for axis in np.meshgrid(*2 * [np.linspace(-0.1, 0.1, 120)]))
+    depth = np.where(y < 0, 100.0, 110.0)
+    found = keypoints((depth * [np.ones_like(y), y, z]).T, 2.5)[0]
+    assert len(found) == 6 and (found[found[:, 0] > 105, 1] > 9).all()
+
+
 def test_ospa_is_the_published_metric():
     three, two = np.eye(3) * 100, np.eye(3)[:2] * 100 + [0, 0, 4]
     assert ospa(three, two) == ospa(two, three) == pytest.approx((4 + 4 + 10) / 3)

@@ -100,6 +100,9 @@ class RfsEstimator(Estimator):
         nis, dof = slam.update(frame)
         if dof:
             self.note("feature_sensor", nis, dof, True)
+        error, variance = slam.burn_error()
+        if slam.motion.size_step and error**2 > variance + self._motion.size_sigma**2:
+            self.health.suspect_thrusters()
         ready = [slam]
 
         def apply(before: ParticleSlam) -> ParticleSlam:
@@ -130,8 +133,10 @@ class RfsEstimator(Estimator):
         """A front end states its own errors, and finds its false features on the body alone."""
         mounting = self.extrinsics.body_from(table.frame, "feature_sensor")
         frame = replace(self._sensor, readings=rows, body_from_sensor=mounting)
-        if "lean" in table.columns:
-            self._lean_m = float(np.nan_to_num(table.columns["lean"][0]))
+        if "lean" in table.columns and 0 < (lean := float(table.columns["lean"][0])) < math.inf:
+            frame = replace(frame, lean=lean)
+            # Only our own front end is known beforehand to have one, and so has a state for it.
+            self._lean_m = lean * ("front_end" not in self.onboard.nodes)
         if {"sigma_px", "sigma_range"} <= table.columns.keys():
             stated = np.median(table.stacked("sigma_px", "sigma_px", "sigma_range"), axis=0)
             if np.isfinite(stated).all() and (stated > 0).all():
@@ -146,7 +151,7 @@ class RfsEstimator(Estimator):
             self._reported, self._belief, self._belief_s = slam, slam.belief(), slam.time_s
             self._points, covariances = slam.features(self._belief)
             self._sigmas = np.sqrt(covariances.trace(axis1=1, axis2=2))
-        self._belief = self._motion.predicted(self._belief, self._belief_s, time_s)
+        self._belief = slam.motion.predicted(self._belief, self._belief_s, time_s)
         self._belief_s = time_s
         estimate = self._belief.inflated(position=self._lean_m**2), self._mean_motion, time_s
         rows = np.column_stack([np.full(len(self._points), -1), self._points, self._sigmas])

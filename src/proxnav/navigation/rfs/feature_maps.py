@@ -22,6 +22,8 @@ _FACING = 0.2
 """A feature that faces the sensor more squarely than this is not about to go out of sight."""
 _MOVED_SIGMAS = 7.0
 """Where clutter may persist, a component counts only once its readings have moved this far."""
+_SLIDE = 1.5
+"""In units of `Frame.lean`, over a radian of the view. Chosen on generated satellites."""
 _MERGE_GATE, _MOST_COMPONENTS = 14.0, 400
 
 
@@ -46,6 +48,7 @@ class FeatureMaps:
         self, count: int, links: int, memory: bool, prior: Array, prior_sigma: float
     ) -> None:
         self._count, self._memory = count, memory
+        self._sight: Array | None = None
         self._prior = phd.components(count * len(prior), links)
         self._prior["owner"] = np.arange(count).repeat(len(prior))
         self._prior["mean"] = np.tile(prior, (count, 1))
@@ -59,6 +62,8 @@ class FeatureMaps:
     ) -> Evidence:
         """One step of the PHD filter. Births come last, so that no reading is used twice."""
         maps, noise = self._predicted(), np.diag(frame.sigmas**2)
+        if frame.lean:
+            self._slide(maps, observers.position[0], frame.lean)
         view, facing = view_of(maps, observers, frame)
         inside = view.detection
         in_sight = inside * _FADING ** maps["misses"] if self._memory else 1.0
@@ -113,6 +118,14 @@ class FeatureMaps:
             np.concatenate([np.arange(*bounds[p : p + 2]) for p in parents])
         )
         self.parts["owner"] = np.arange(self._count).repeat(np.diff(bounds)[parents])
+
+    def _slide(self, maps: np.ndarray, place: Array, lean: float) -> None:
+        """A feature that is found in clouds walks at random, as far as the view has turned."""
+        sight = place / np.linalg.norm(place)
+        if self._sight is not None:
+            turn = np.linalg.norm(sight - self._sight)
+            maps["covariance"] += (_SLIDE * lean) ** 2 * turn * np.eye(3)
+        self._sight = sight
 
     def _predicted(self) -> np.ndarray:
         maps = self.parts

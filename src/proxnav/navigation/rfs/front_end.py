@@ -15,9 +15,9 @@ from proxnav.registration.keypoints import keypoints
 from proxnav.settings import Fraction, NonNegative, Positive, Settings, Whole
 
 _SCALES_A_RADIUS, _LEAST_SCALE_PIXELS = 5.0, 5.0
-_HILL_ERRORS, _CORNER_ERRORS = (0.06, 0.02), (0.5, 0.6)
+_HILL_ERRORS, _CORNER_ERRORS = (0.06, 0.02), (0.2, 0.06)
 """In scales: a feature's σ, and the error that all share as they lean with the view, which never
-averages out. A corner may be only the end of a limb."""
+averages out. Chosen on generated asteroids and satellites."""
 _FEWEST_POINTS = 30
 
 
@@ -45,6 +45,8 @@ class FrontEnd(FlightNode):
         lidar = onboard.sensor("lidar", LidarSettings)
         self._pinhole, self._range_sigma = lidar.pinhole, lidar.range_sigma_m
         self._most, self._scale = settings.most_features, settings.scale_m
+        self._built = 0
+        """By how many the clouds with corners outnumber the rest. A built body's hills are poor."""
 
     def step(self, stamp: int, inbox: Inbox) -> Outbox:
         cloud = inbox.latest(topics.LIDAR)
@@ -63,12 +65,13 @@ class FrontEnd(FlightNode):
         if self._scale is None:
             radius = np.quantile(np.linalg.norm(points - middle, axis=1), 0.9)
             self._scale = float(max(radius / _SCALES_A_RADIUS, _LEAST_SCALE_PIXELS * footprint))
-        found, corners = keypoints(points, self._scale)
+        found, corners = keypoints(points, self._scale, self._range_sigma)
         # The image's border cuts corners that the body does not have.
         margin = self._scale / footprint / 2
         pixels = self._pinhole.project(found)
         inside = (np.abs(pixels - self._pinhole.middle) < self._pinhole.middle - margin).all(axis=1)
-        share, lean = _CORNER_ERRORS if corners.any() else _HILL_ERRORS
+        self._built += 1 if corners.any() else -1
+        share, lean = _CORNER_ERRORS if corners.any() or self._built >= 0 else _HILL_ERRORS
         sigma = math.hypot(share * self._scale, footprint / 3, self._range_sigma)
         lean = lean * self._scale
         sigmas = np.tile([sigma / footprint, sigma, lean], (len(found), 1))

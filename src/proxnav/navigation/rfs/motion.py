@@ -12,7 +12,7 @@ from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian
 from proxnav.filters.state import Samples, State
 from proxnav.geometry import so3, so3_batch
-from proxnav.navigation.rfs.state import jacobian_of, wandering
+from proxnav.navigation.rfs.state import burn_size_sigma, jacobian_of, wandering
 from proxnav.onboard.model import OnboardModel, required
 from proxnav.physics import hill, quadrupole, sun
 
@@ -31,6 +31,9 @@ class Impulse(NamedTuple):
     change: Array
     """Of velocity, in `world`."""
     covariance: Array
+    """Of its error, but for that of `burn_size`."""
+    ignites: bool
+    """It is the first of its burn."""
 
 
 class Transition(NamedTuple):
@@ -54,6 +57,9 @@ class Motion:
         if onboard.sun is not None:
             self._radiation = sun.radiation_force(onboard.sun, 1 / craft.mass_kg)
         self._impulses: list[Impulse] = []
+        self.size_sigma = burn_size_sigma(onboard)
+        self.size_step = 0.0
+        """The σ by which `burn_size` may change from one burn to the next."""
 
     def world_from_hill(self, time_s: float) -> Array:
         return so3.exp(np.array([0.0, 0.0, self.mean_motion * time_s]))
@@ -63,34 +69,30 @@ class Motion:
         engine, size = self._actuators, math.hypot(*change)
         if not size or self._mass * size < engine.least_impulse_n_s:
             return
-        along = np.outer(change, change)
-        covariance = (engine.burn_sigma_fraction * size) ** 2 * np.eye(3)
-        covariance += engine.thrust_sigma_fraction**2 * along
-        across = size**2 * np.eye(3) - along
-        covariance += math.radians(engine.thrust_direction_sigma_deg) ** 2 * across
+        across = size**2 * np.eye(3) - np.outer(change, change)
+        covariance = math.radians(engine.thrust_direction_sigma_deg) ** 2 * across
+        covariance += (engine.burn_sigma_fraction * size) ** 2 * np.eye(3)
         lasts_s = self._mass * size / (engine.burn_force_n or math.inf)
         start_s, parts = now_s + max(after_s - lasts_s / 2, 0.0), _BURN_PARTS if lasts_s else 1
         for part in range(parts):
-            impulse = Impulse(
-                start_s + lasts_s * (part + 0.5) / parts, change / parts, covariance / parts
-            )
+            time_s = start_s + lasts_s * (part + 0.5) / parts
+            impulse = Impulse(time_s, change / parts, covariance / parts, not part)
             insort(self._impulses, impulse, key=lambda each: each.time_s)
 
     def transition(self, samples: Samples, best: int, start_s: float, end_s: float) -> Transition:
         """The Jacobian and the process noise are those of the sample numbered `best`."""
         state = _state(samples, best)
-        jacobian, noise, velocity = np.eye(state.size), state.diagonal(), state.at["velocity"]
-        due = [impulse for impulse in self._impulses if start_s <= impulse.time_s < end_s]
+        steps, due = [], [each for each in self._impulses if start_s <= each.time_s < end_s]
         times = pairwise([start_s, *(impulse.time_s for impulse in due), end_s])
         for (first_s, last_s), impulse in zip(times, [*due, None], strict=True):
             spans = math.ceil(self.mean_motion * (last_s - first_s) / _LONGEST_SPAN_RAD)
-            for span in pairwise(np.linspace(first_s, last_s, spans + 1).tolist()):
-                samples, step, added = self._span(samples, best, *span)
-                jacobian, noise = step @ jacobian, step @ noise @ step.T + added
-            if impulse:
-                turn = self.world_from_hill(last_s)
-                samples = samples | {"velocity": samples["velocity"] + impulse.change @ turn}
-                noise[velocity, velocity] += turn.T @ impulse.covariance @ turn
+            edges = pairwise(np.linspace(first_s, last_s, spans + 1).tolist())
+            steps += [partial(self._span, start_s=a, end_s=b) for a, b in edges]
+            steps += [partial(self._burnt, impulse=impulse)] if impulse else []
+        jacobian, noise = np.eye(state.size), state.diagonal()
+        for step in steps:
+            samples, own, added = step(samples, best)
+            jacobian, noise = own @ jacobian, own @ noise @ own.T + added
         return Transition(samples, jacobian, noise)
 
     def predicted(self, belief: Gaussian, start_s: float, end_s: float) -> Gaussian:
@@ -99,6 +101,20 @@ class Motion:
         mean = belief.mean.scatter(np.zeros((1, belief.mean.size)))
         samples, jacobian, noise = self.transition(mean, 0, start_s, end_s)
         return belief.predict(_state(samples, 0), jacobian, noise)
+
+    def _burnt(self, samples: Samples, best: int, impulse: Impulse) -> Transition:
+        """`burn_size` is the share by which the engine gives too much. With none, it is noise."""
+        state, turn = _state(samples, best), self.world_from_hill(impulse.time_s)
+        change, into = impulse.change @ turn, state.columns(velocity=np.eye(3)).T
+        jacobian, noise = np.eye(state.size), into @ turn.T @ impulse.covariance @ turn @ into.T
+        by_size, sigma = into @ change, self.size_sigma
+        if "burn_size" in samples:
+            row = state.at["burn_size"].start
+            by_size[row], sigma = 1.0, self.size_step * impulse.ignites
+            jacobian[:, row] = by_size
+        noise += sigma**2 * np.outer(by_size, by_size)
+        velocity = samples["velocity"] + (1 + samples.get("burn_size", 0.0)) * change
+        return Transition(samples | {"velocity": velocity}, jacobian, noise)
 
     def _span(self, samples: Samples, best: int, start_s: float, end_s: float) -> Transition:
         state, coast = _state(samples, best), partial(self._coast, start_s=start_s, end_s=end_s)

@@ -29,6 +29,11 @@ from proxnav.settings import Whole
 
 _OWN_SHARE = 0.9
 """Of the motion's first covariance, what each particle keeps. The rest is their scatter."""
+_FAILED_BURN_SIGMAS = 5.0
+_FAILED_SIGMA = 0.5
+"""Of the size of a burn by an engine that has failed, which may give anything from none to all."""
+_LEAST_LOSS = 1e-6
+"""A smaller share of a variance may be rounding."""
 
 
 class SlamSettings(EstimatorSettings):
@@ -63,13 +68,13 @@ class ParticleSlam:
         self._spreads = np.repeat(own[None], count, axis=0)
         self._log_weights: Array = np.zeros(count)
         self._maps = FeatureMaps(count, len(own), self._refined, prior.map, prior.map_sigma_m)
-        self._motion, self._random, self.time_s = motion, random, prior.time_s
+        self.motion, self._random, self.time_s = motion, random, prior.time_s
 
     def predicted(self, time_s: float) -> Self:
         new = copy.copy(self)
         new._maps, new._random = copy.copy(self._maps), copy.deepcopy(self._random)
         best, maps, new.time_s = int(self._log_weights.argmax()), self._maps.parts, time_s
-        new._samples, *step = self._motion.transition(self._samples, best, self.time_s, time_s)
+        new._samples, *step = self.motion.transition(self._samples, best, self.time_s, time_s)
         if self._refined:
             new._maps.parts, new._spreads = shared_errors.propagated(maps, self._spreads, *step)
             return new
@@ -95,13 +100,16 @@ class ParticleSlam:
         gained, pull = evidence.information[:, :-1, :-1], evidence.information[:, :-1, -1:]
         nis = evidence.information[best, -1, -1]
         if self._refined:
-            spreads = np.linalg.solve(np.eye(len(pull[0])) + self._spreads @ gained, self._spreads)
-            self._spreads = (spreads + spreads.swapaxes(1, 2)) / 2
-            corrections = (self._spreads @ pull)[..., 0]
-            self._samples = moved(self._samples, corrections)
-            self._maps.follow(corrections)
-            nis -= corrections[best] @ pull[best, :, 0]
+            nis -= self._correct(gained, pull)[best] @ pull[best, :, 0]
+            self._test_burn()
         return float(nis), 3 * int(evidence.used[best])
+
+    def burn_error(self) -> tuple[float, float]:
+        """The share by which the engine gives too much, and the variance of that."""
+        if "burn_size" not in self._samples or not self._refined:
+            return 0.0, 0.0
+        best, row = self._log_weights.argmax(), self._best().at["burn_size"].start
+        return self._samples["burn_size"][best, 0], self._spreads[best, row, row]
 
     def belief(self) -> Gaussian:
         """The mean and covariance of the whole mixture."""
@@ -120,9 +128,34 @@ class ParticleSlam:
         spread = links @ spread @ links.swapaxes(1, 2)
         return parts["mean"] + links[..., :size] @ offset, parts["covariance"] + spread
 
+    def _correct(self, gained: Array, pull: Array) -> Array:
+        """By each particle's information matrix and vector. Returns how far each has moved."""
+        spreads = np.linalg.solve(np.eye(gained.shape[1]) + self._spreads @ gained, self._spreads)
+        self._spreads = (spreads + spreads.swapaxes(1, 2)) / 2
+        corrections = (self._spreads @ pull)[..., 0]
+        self._samples = moved(self._samples, corrections)
+        self._maps.follow(corrections)
+        return corrections
+
+    def _test_burn(self) -> None:
+        """A likelihood-ratio test for a failed engine.
+
+        The estimate of its error has the variance that its own has lost. If it lies far
+        beyond that, the datasheet's information is taken out again, and each later burn may differ.
+        """
+        (error, variance), before = self.burn_error(), self.motion.size_sigma**2
+        lost = max(before - variance, _LEAST_LOSS * before)
+        if self.motion.size_step or error**2 < _FAILED_BURN_SIGMAS**2 * lost:
+            return
+        row, gained = self._best().at["burn_size"].start, np.zeros_like(self._spreads)
+        gained[:, row, row] = _FAILED_SIGMA**-2 - 1 / before
+        self._correct(gained, -gained[..., row, None] * self._samples["burn_size"][:, None])
+        self.motion = copy.copy(self.motion)
+        self.motion.size_step = _FAILED_SIGMA / 2
+
     def _viewpoints(self, frame: Frame) -> Viewpoints:
-        turn, links = self._motion.world_from_hill(self.time_s), self._spreads.shape[1]
-        return viewpoints(self._samples, self._best(), frame.body_from_sensor, turn, links)
+        turn, links = self.motion.world_from_hill(self.time_s), self._spreads.shape[1]
+        return viewpoints(self._samples, self._best(), frame, turn, links)
 
     def _best(self) -> State:
         best = {name: block[self._log_weights.argmax()] for name, block in self._samples.items()}

@@ -34,6 +34,8 @@ class Frame:
     """Those expected false readings, per pixel² and metre."""
     persistent: bool
     """Some of them may stay at one pixel from frame to frame."""
+    lean: float = 0.0
+    """In metres, the σ of a shift that all features share as they lean with the view."""
 
 
 class Viewpoints(NamedTuple):
@@ -75,7 +77,7 @@ def born(
 
     _, by_point, by_state, placed, _ = _slopes(parts, observers, frame.pinhole)
     by_point[placed == 0] = np.eye(3)
-    by_reading = np.linalg.inv(by_point)
+    by_reading = _inverses(np.ascontiguousarray(by_point))
     parts["link"], spread = -by_reading @ by_state, by_reading * frame.sigmas
     parts["covariance"] = spread @ spread.swapaxes(1, 2)
     return parts, placed
@@ -90,6 +92,22 @@ def _slopes(maps: np.ndarray, observers: Viewpoints, pinhole: Pinhole) -> tuple[
     by_state = by_view.reshape(-1, _TERMS) @ observers.by_state
     by_state = by_state.reshape(len(maps), 3, observers.by_state.shape[1])
     return expected, -by_view[..., :3], by_state, inside, facing
+
+
+@kernel
+def _inverses(matrices: Array) -> Array:
+    """By cofactors, which for 3 × 3 is many times as quick as LAPACK."""
+    inverses = np.empty_like(matrices)
+    for j in range(len(matrices)):
+        determinant = 0.0
+        for a in range(3):
+            for b in range(3):
+                one, two, left, right = (a + 1) % 3, (a + 2) % 3, (b + 1) % 3, (b + 2) % 3
+                inverses[j, b, a] = matrices[j, one, left] * matrices[j, two, right]
+                inverses[j, b, a] -= matrices[j, one, right] * matrices[j, two, left]
+            determinant += matrices[j, a, 0] * inverses[j, 0, a]
+        inverses[j] /= determinant
+    return inverses
 
 
 @kernel

@@ -16,16 +16,15 @@ from proxnav.filters.ekf import Gaussian
 from proxnav.filters.linearisation import Dynamics, tangent
 from proxnav.filters.state import Samples, State
 from proxnav.geometry import so3, so3_batch
-from proxnav.geometry.pose import Pose
 from proxnav.hardware.target_sensors import FeatureSensorSettings
-from proxnav.navigation.rfs.sensing import Viewpoints
+from proxnav.navigation.rfs.sensing import Frame, Viewpoints
 from proxnav.onboard.model import OnboardModel, required
 from proxnav.onboard.prior import Prior, carried
 from proxnav.physics import hill
 
 MOTION = ("position", "velocity", "attitude")
 _SENSOR = ("misalignment", "focal_length", "distortion", "range_bias", "reading_bias", "slow_error")
-_WORLD = ("radiation_area", "quadrupole")
+_OTHERS = ("radiation_area", "quadrupole", "jitter", "burn_size", "lean")
 _SCALES: dict[str, Array | float] = {
     "position": 1e-1,
     "velocity": 1e-4,
@@ -36,6 +35,8 @@ _SCALES: dict[str, Array | float] = {
 }
 """For finite differences, where 1e-3 does not suit."""
 _ROUNDING = 1e-12
+_SUREST_BURN = 1e-3
+"""The size of a burn that was taken as exact could not be put to the test."""
 _BULGE_TIDE = 6.0
 """The gradient of J2's pull is about this times J2 (R/a)² n²."""
 
@@ -56,7 +57,10 @@ def sensor_name(onboard: OnboardModel) -> str:
 
 
 def wandering(onboard: OnboardModel) -> dict[str, Wander]:
-    """The pointing error, and the bias and the slow error that all readings share."""
+    """The pointing error, and the bias and the slow error that all readings share.
+
+    Features from clouds share a shift in the sensor's axes instead, in units of `Frame.lean`.
+    """
     jitter = np.full(3, math.radians(onboard.spacecraft.pointing_sigma_deg))
     blocks = {"jitter": Wander(jitter, 0.0)}
     if sensor_name(onboard) == "feature_sensor":
@@ -64,7 +68,14 @@ def wandering(onboard: OnboardModel) -> dict[str, Wander]:
         time_s = sensor.correlated_readings * (sensor.period_s or onboard.step_s)
         blocks["reading_bias"] = Wander(sensor.bias_sigma_fraction * sensor.sigmas, math.inf)
         blocks["slow_error"] = Wander(sensor.correlated_sigma_fraction * sensor.sigmas, time_s)
+    else:
+        blocks["lean"] = Wander(np.ones(3), math.inf)
     return {name: block for name, block in blocks.items() if block.sigmas.any()}
+
+
+def burn_size_sigma(onboard: OnboardModel) -> float:
+    """As a share of the burn."""
+    return max(onboard.actuators.thrust_sigma_fraction, _SUREST_BURN)
 
 
 def prior_name(block: str, onboard: OnboardModel) -> str:
@@ -76,6 +87,8 @@ def first_belief(prior: Prior, onboard: OnboardModel) -> Gaussian:
     n, wanders = required(onboard.orbit, "a target in orbit").mean_motion, wandering(onboard)
     bulge = onboard.tide_sigma_fraction / _BULGE_TIDE
     defaults = {"quadrupole": np.full(5, bulge / math.sqrt(5)), "target_orbit": np.zeros(6)}
+    if "trajectory_controller" in onboard.nodes:
+        defaults["burn_size"] = np.array([burn_size_sigma(onboard)])
     for block, sigmas in (defaults | {k: w.sigmas for k, w in wanders.items()}).items():
         if (name := prior_name(block, onboard)) not in prior:
             prior = prior.with_block(name, np.zeros(len(sigmas)), sigmas**2)
@@ -83,7 +96,7 @@ def first_belief(prior: Prior, onboard: OnboardModel) -> Gaussian:
     def is_flawed(name: str) -> bool:
         return name in prior and bool(prior[name].any() or prior.covariance(name).any())
 
-    flaws = (b for b in (*_SENSOR, *_WORLD, "jitter") if is_flawed(prior_name(b, onboard)))
+    flaws = (b for b in (*_SENSOR, *_OTHERS) if is_flawed(prior_name(b, onboard)))
     blocks = [*MOTION, *flaws]
     blocks += ["target_orbit"] if "quadrupole" in blocks else []
     blocks += ["target_attitude", "target_rate"] if _may_turn(prior, n) else []
@@ -121,9 +134,11 @@ def jacobian_of(function: Dynamics, state: State) -> Array:
 
 
 def viewpoints(
-    samples: Samples, best: State, mounting: Pose, world_from_hill: Array, links: int
+    samples: Samples, best: State, frame: Frame, world_from_hill: Array, links: int
 ) -> Viewpoints:
     """The particles lie close together, so the Jacobian at the best serves them all."""
+
+    mounting = frame.body_from_sensor
 
     def sensor(own: Samples) -> Samples:
         count, attitude = len(own["position"]), own["attitude"]
@@ -137,6 +152,8 @@ def viewpoints(
         attitude = attitude @ mounting.rotation
         if "misalignment" in own:
             attitude = so3_batch.plus(attitude, own["misalignment"])
+        if "lean" in own:
+            position = position - frame.lean * np.einsum("nij,nj->ni", attitude, own["lean"])
         if "target_attitude" in own:
             turn = own["target_attitude"].swapaxes(1, 2) @ world_from_hill
             position, attitude = np.einsum("nij,nj->ni", turn, position), turn @ attitude
