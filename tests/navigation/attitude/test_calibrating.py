@@ -120,3 +120,11 @@ def test_it_stays_honest_as_thrusters_hand_a_tumble_to_wheels_that_fill():
 def test_each_flaw_alone_leaves_it_honest(flaw):
     fine = {"sensors.imu.gyro_sigma_deg_s": 1e-4, "sensors.star_tracker.sigma_deg": 0.003}
     assert_honest(*(fly(fine | flaw | {"duration_s": 2000}, seed) for seed in (1, 2)))
+
+
+@pytest.mark.parametrize("seed", [16, 22])
+def test_a_fast_tumble_with_a_poor_inertia_starts_with_no_alarm(seed):
+    metrics = fly(
+        REALISTIC | {"manoeuvre": "T2A", "step_s": 1, "duration_s": 25}, seed
+    ).result.metrics
+    assert metrics["health"] == {"alarms": 0, "seconds": {}, "unflagged_steps": 0}

@@ -174,7 +174,7 @@ class CalibratingMekf(Mekf):
             pushes[own] = moments[:, None] * pushes[3:6] - dt * np.eye(3, 6, 3)
         variances = self._unmodelled(state, belief, torque is not None, gradient[0], dt)
         noise = (pushes * variances) @ pushes.T
-        noise += _second_order(belief, jacobian[:9, mean.at["inertia"]])
+        noise += (1 + turn @ turn) * _second_order(belief, jacobian[:9, mean.at["inertia"]])
         return Transition(mean, jacobian, noise)
 
     def _acting(
@@ -221,7 +221,10 @@ class CalibratingMekf(Mekf):
 
 
 def _second_order(belief: Gaussian, by_inertia: Array) -> Array:
-    """What a tangent leaves out of the inertia's effect: about that effect times its share."""
+    """What a tangent leaves out of the inertia's effect: about that effect times its share.
+
+    It compounds over a span in which the body turns by radians.
+    """
     spread = belief.marginal("inertia")
     effects = ((by_inertia @ spread) * by_inertia).sum(axis=1).reshape(3, 3).mean(axis=1)
     variances = dict(zip(("attitude", "rate", "turned"), effects * spread.trace(), strict=True))
