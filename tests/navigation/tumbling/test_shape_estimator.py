@@ -42,6 +42,39 @@ def test_it_acquires_with_a_camera_that_is_late_or_slow(settings):
     assert final["position_m"] < 0.1 and final["rate_deg_s"] < 0.02
 
 
+def alarms(metrics):
+    return [name for name in metrics["counts"].get("estimator", {}) if name.startswith("health")]
+
+
+def test_a_realistic_run_holds_through_the_suns_dazzle_with_no_alarm():
+    metrics, final = fly({"fidelity": "realistic", "duration_s": 900})
+    assert metrics["counts"]["estimator"]["star_tracker/attitude: no reading"] > 50
+    assert final["position_m"] < 1.2 and final["attitude_deg"] < 0.6
+    assert 2 < metrics["nees"]["mean"] < 12 and not alarms(metrics)
+
+
+def test_a_beam_that_ends_far_from_the_target_is_refused_and_reported():
+    fault = {"node": "range_finder", "kind": "biased", "start_s": 120, "offset": {"m": 30}}
+    settings = {"duration_s": 180, "sensors.range_finder.aim": "boresight", "faults.far": fault}
+    metrics, final = fly(settings)
+    assert alarms(metrics) == ["health: range_finder disagreeing"] and final["position_m"] < 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("settings", [{}, {"sensors.camera": TROUBLE}])
+def test_a_realistic_orbit_is_honest(settings):
+    overrides = SPARSE | {"fidelity": "realistic"} | settings
+    runs = [proxnav.run("tumbling_shape", overrides=overrides, seed=n).metrics for n in range(1, 7)]
+    assert 4 < np.mean([metrics["nees"]["mean"] for metrics in runs]) < 9
+    assert not any(map(alarms, runs))
+
+
+@pytest.mark.slow
+def test_it_acquires_after_a_dazzle_that_cuts_its_first_images_short():
+    metrics, final = fly({"fidelity": "realistic", "duration_s": 3000, "target.sun": [1, -0.6, 0]})
+    assert final["position_m"] < 1.5 and final["rate_deg_s"] < 0.01 and not alarms(metrics)
+
+
 def test_a_false_match_among_a_points_first_sightings_does_not_throw_it():
     point, random = np.array([1.0, -2.0, 0.5]), np.random.default_rng(0)
     normals = np.array(

@@ -24,8 +24,8 @@ _BLIND_FRAMES, _PATIENCE_FRAMES, _LONGEST_STRIDE = 10, 160, 32
 the camera may be fast, so every other image is dropped, and again, up to a stride of the third."""
 _AMBIGUOUS_FRAMES = 60
 """Up to here, other starts are tried even after a solution."""
-_SMOOTH_S = 1000.0
-"""For so long, a radian of a low orbit, the bundle's polynomials can stand for process noise."""
+_SMOOTH_S = 1200.0
+"""For so long, a fifth of a low orbit, the bundle's polynomials can stand for process noise."""
 _FEWEST_FRAMES, _FEWEST_POINTS = 4, 3
 _ROOM = 3
 """Tracks end, so it takes in so many times the points that a filter has room for."""
@@ -67,10 +67,8 @@ class Initialisation:
     def add(self, frame: Measurements, vague: bool) -> tuple[Gaussian, list[int]] | None:
         """The belief now and its points' ids, if a solution is due and is unambiguous.
 
-        While `vague`, it stays open.
+        While `vague`, it stays open, unless there is process noise.
         """
-        if self.solved and self._is_disturbed(frame):
-            self._due = _LAST_FRAME + 1
         if self.closed or frame.unoriented:
             return None
         if not frame.angular.any():
@@ -84,6 +82,9 @@ class Initialisation:
         if len(self._frames) < self._due:
             return None
         solution, self._due = self._solve(float(frame.time_s[0])), round(self._due * _GROWTH)
+        if solution and self._is_disturbed(frame):
+            self._due = _LAST_FRAME + 1
+            return solution
         patient = not self.solved or (vague and self._stride < _LONGEST_STRIDE)
         if patient and self._due > (_LAST_FRAME if self.solved else _PATIENCE_FRAMES):
             self._frames = self._frames[::2]
@@ -92,8 +93,9 @@ class Initialisation:
         return solution
 
     def _is_disturbed(self, frame: Measurements) -> bool:
+        """Whether the next solution would span too much process noise."""
         noisy = self._motion.noise(self._best, 1.0).any()
-        return bool(noisy and frame.time_s[0] > self.start_s + _SMOOTH_S)
+        return bool(noisy and _GROWTH * (frame.time_s[0] - self.start_s) > _SMOOTH_S)
 
     def _solve(self, now_s: float) -> tuple[Gaussian, list[int]] | None:
         measurements = Measurements.joined(self._frames)

@@ -15,6 +15,7 @@ from proxnav.navigation.input_checks import readings
 from proxnav.navigation.tumbling.bulge import bulge_sigmas
 from proxnav.navigation.tumbling.measurements import (
     BORESIGHT,
+    MASS_CENTRE,
     UNORIENTED_RAD,
     Measurements,
 )
@@ -27,6 +28,8 @@ from proxnav.onboard.model import OnboardModel
 
 _SLANT = 2.0
 """A beam aimed by a noisy pixel lands beside its point, and about this times as far in depth."""
+_MOST_SLIPS = 5
+"""Such a beam may slip off an edge, or follow a false match. So many in a row are no fault."""
 
 
 class ShapeEstimator(TumblingEstimator):
@@ -68,6 +71,7 @@ class ShapeEstimator(TumblingEstimator):
     def begin(self, stamp: int) -> None:
         super().begin(stamp)
         self._filter = ShapeFilter(self.motion, self.settings, self.counts, self._beam)
+        self._slips = 0
         self._frames: dict[int, list[Measurements]] = {}
 
     def belief_at(self, time_s: float) -> Gaussian:
@@ -91,14 +95,16 @@ class ShapeEstimator(TumblingEstimator):
         return super().report(stamp) | {topics.POINTS: points}
 
     def _use(self, frame: Measurements) -> None:
-        """A beam's NIS is against the body's whole reach, so only FDIR is told of it."""
-        beam = frame.ids == BORESIGHT
-        if not beam.all():
-            guarded = [name for name in SENSORS if self.health.guards(name)]
-            for innovation in self._filter.update(frame.where(~beam), guarded):
+        guarded = [name for name in SENSORS if self.health.guards(name)]
+        for innovation in self._filter.update(frame, guarded):
+            if innovation.sensor == "camera" or MASS_CENTRE in frame.ids:
                 self.note(*innovation)
-        if beam.any() and (sounding := self._filter.sound(frame.where(beam))):
-            self.health.judge(*sounding)
+            elif self._beam:  # Its NIS is against the body's whole reach, and tests no covariance.
+                self.health.judge(*innovation)
+            else:
+                self._slips = 0 if innovation.accepted else self._slips + 1
+                if not 0 < self._slips <= _MOST_SLIPS:
+                    self.note(*innovation)
 
     def _features(self, table: Table) -> list[Measurements]:
         rows = readings(table, "id u v", topics.FEATURES, self.counts)

@@ -3,6 +3,7 @@
 The paper holds each point twice, in the target's frame and in the camera's. One serves.
 """
 
+import math
 from collections import Counter
 from collections.abc import Collection
 
@@ -10,12 +11,13 @@ import numpy as np
 from pydantic import Field
 
 from proxnav.arrays import Array
-from proxnav.filters.ekf import Gaussian
+from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.linearisation import tangent, unscented
 from proxnav.filters.state import State
 from proxnav.geometry import so3
 from proxnav.navigation.tumbling.initialisation import Initialisation
 from proxnav.navigation.tumbling.measurements import (
+    BORESIGHT,
     CALIBRATION,
     MASS_CENTRE,
     Measurements,
@@ -32,6 +34,8 @@ _LINEAR_SHARE = 0.02
 """Until the mass centre's σ is this share of `reach_m`, a filter would think it better known."""
 _FRAME_LOST_RAD = 1.0
 """If the first image comes when the attitude is less sure than this, the frame is chosen anew."""
+_BRIDGED_RAD = 0.1
+"""So it is too if a solution has been propagated blind until it is less sure than this."""
 _FEWEST_POINTS = 3
 _FARTHEST_REACHES = 3.0
 """A beam that ends so many times `reach_m` from the mass centre has not struck the target."""
@@ -67,7 +71,7 @@ class ShapeFilter:
         beam: Beam | None = None,
     ) -> None:
         self._motion, self._settings, self._counts, self._beam = motion, settings, counts, beam
-        self._frame_variance = 0.0
+        self._frame_variance, self._dazzled_s = 0.0, math.inf
         self._open(motion.prior(*CALIBRATION), motion.start_s)
 
     def _open(self, prior: Gaussian, time_s: float) -> None:
@@ -113,11 +117,14 @@ class ShapeFilter:
         time_s, method = float(frame.time_s[0]), unscented if self._filtering else tangent
         self.belief = self._motion.predict(self.belief, self.time_s, time_s, method)
         self.time_s = time_s
+        beam, frame = frame.where(frame.ids == BORESIGHT), frame.where(frame.ids != BORESIGHT)
         self._seen_s |= dict.fromkeys(frame.ids.tolist(), time_s)
         if frame.unoriented:
             frame = self._oriented(frame)
-        if not self.ids and self._initialisation.is_empty and frame.angular.any():
-            self._begin(frame)
+        elif frame.angular.any():
+            cut_off = self._is_cut_off()
+            if cut_off or (not self.ids and self._initialisation.is_empty):
+                self._begin(frame, beam, cut_off)
         test = self._test(frame)
         refused = [v for v in test.innovations if v.sensor in guarded and v.fails] if test else []
         if refused:
@@ -125,34 +132,50 @@ class ShapeFilter:
             sound = [name not in [innovation.sensor for innovation in refused] for name in SENSORS]
             frame = frame.where(np.where(frame.angular, *sound))
             test = self._test(frame)
-        return refused + (self._use(frame, test) if len(frame.ids) else [])
+        return refused + (self._use(frame, test) if len(frame.ids) else []) + self._ranged(beam)
 
-    def sound(self, row: Measurements) -> Innovation | None:
-        """Take a range along the boresight, after the frame of its time."""
-        if not (self._scale and self.ids):
-            return None
-        belief = self._motion.predict(self.belief, self.time_s, float(row.time_s[0]), tangent)
-        nis = self._scale.nis(belief, row, self._settings.reach_m)
+    def _ranged(self, beam: Measurements) -> list[Innovation]:
+        if not (self._scale and self.ids and len(beam.ids)):
+            return []
+        nis = self._scale.nis(self.belief, beam, self._settings.reach_m)
         if accepted := nis < _FARTHEST_REACHES**2:
-            self._scale.update(belief, row)
+            self._scale.update(self.belief, beam)
         else:
             self._counts["sight refused"] += 1
-        return Innovation("range_finder", nis, 1, accepted)
+        return [Innovation("range_finder", nis, 1, accepted)]
 
     def _oriented(self, frame: Measurements) -> Measurements:
         """With no star tracker, the known points give the chaser's attitude."""
         known = frame.angular & np.isin(frame.ids, self.ids)
         if self._filtering and np.count_nonzero(known) >= 2 * _FEWEST_POINTS:
             return frame.turned_to(self.belief.mean, self.ids)
+        self._dazzled_s = min(self._dazzled_s, self.time_s)
         return frame.where(~frame.angular)
 
-    def _begin(self, first_image: Measurements) -> None:
-        if self.belief.marginal("attitude").trace() > _FRAME_LOST_RAD**2:
+    def _is_cut_off(self) -> bool:
+        """Whether the dazzle that ends now leaves the batch no way to join the images about it."""
+        blind_s, self._dazzled_s = max(self.time_s - self._dazzled_s, 0.0), math.inf
+        turn = math.sqrt(self.belief.marginal("rate").trace()) * blind_s
+        return not self._filtering and turn > (_BRIDGED_RAD if self.ids else _FRAME_LOST_RAD)
+
+    def _begin(self, image: Measurements, beam: Measurements, cut_off: bool) -> None:
+        """At a first image. A beam that has struck the target places a chaser that is lost."""
+        belief, reach = self._in_metres(self.belief), self._settings.reach_m
+        if len(beam.ids):
+            gap = -beam.places[0] - beam.values[0] * beam.axes[0, :, 0] - belief.mean["position"]
+            if (
+                max(belief.marginal("position").trace(), gap @ gap)
+                > (_FARTHEST_REACHES * reach) ** 2
+            ):
+                rows = belief.mean.columns(position=np.eye(3))
+                fix = Measurement(gap, rows, reach**2 * np.eye(3))
+                self._open(belief.inflated(position=gap @ gap).update(fix), self.time_s)
+        if cut_off or self.belief.marginal("attitude").trace() > _FRAME_LOST_RAD**2:
             self._start_again()
         if self._beam and not self._scale:
             scale = Scale(self.belief, self._beam)
             prior = scale.gauged
-            if first_image.places.any():  # A mounting is in metres, and the gauge is not.
+            if image.places.any():  # A mounting is in metres, and the gauge is not.
                 prior = prior.extended("lever", np.zeros(1), scale.variance)
             self._open(prior, self.time_s)
             self._scale = scale
