@@ -31,10 +31,9 @@ from proxnav.navigation.tumbling.measurements import (
     MASS_CENTRE,
     Measurements,
 )
-from proxnav.navigation.tumbling.model import Motion
+from proxnav.navigation.tumbling.model import Motion, SlowError
 from proxnav.navigation.tumbling.shape_estimator import ShapeEstimator
 from proxnav.onboard.prior import terms_of
-from proxnav.physics.sun import radiation_force
 from proxnav.runtime.in_process import Stack, ticks
 
 SPACING_RAD = 0.1
@@ -42,7 +41,7 @@ SPACING_RAD = 0.1
 
 
 class Unpadded(Motion):
-    def noise(self, state, dt, tide=None):
+    def noise(self, state, dt, time_s=None):
         noise = np.zeros((state.size, state.size))
         noise[:6, :6] = white_acceleration(self._spin_up_density, dt)
         noise[6:12, 6:12] = white_acceleration(self._acceleration_density * np.eye(3), dt)
@@ -53,22 +52,17 @@ def bound(scenario) -> dict[str, float]:
     """The RMS over the second half of the run."""
     mail, onboard = simulated(scenario), scenario.onboard_model()
     motion, belief = at_truth(scenario, onboard)
-    craft, camera = onboard.spacecraft, onboard.sensors["camera"]
-    push = radiation_force(onboard.sun, craft.area_m2 * craft.reflectivity) / craft.mass_kg
-    push = scenario.spacecraft.radiation_pressure_sigma_fraction * push
+    camera = onboard.sensors["camera"]
     images, soundings = mail[topics.FEATURES], beam_information(mail)
     points = mail[topics.TRUTH_POINTS][max(mail[topics.TRUTH_POINTS])].stacked(*"xyz")
-    belief = belief.extended("push", np.zeros(1), 1.0).extended(
+    belief = belief.extended(
         "points", (points - scenario.target.mass_centre_m).ravel(), scenario.estimator.reach_m**2
     )
     first, time_s, traces = min(images), 0.0, []
     for stamp, image in images.items():
         dt = (stamp - first) / NANOSECONDS - time_s
         belief, time_s = motion.predict(belief, time_s, time_s + dt, tangent), time_s + dt
-        shear, state = np.eye(belief.mean.size), belief.mean
-        shear[6:12, state.at["push"].start] = np.append(push * dt**2 / 2, push * dt)
-        belief = belief.predict(state, shear, 0 * shear)
-
+        state = belief.mean
         true = mail[topics.TRUTH][stamp].pose
         body = Pose(so3.between(true.translation, state["position"]) @ true.rotation)
         star = mail[topics.STAR_TRACKER].get(stamp)
@@ -122,7 +116,9 @@ def at_truth(scenario, onboard) -> tuple[Motion, Gaussian]:
     }
     prior = prior.updated(Gaussian(State(**true), prior.covariance(*true)))
     errors = ShapeEstimator(scenario.estimator, onboard, np.random.default_rng(0)).slow_errors()
-    motion = Unpadded(replace(onboard, prior=prior, sun=None), scenario.estimator, errors)
+    share = scenario.spacecraft.radiation_pressure_sigma_fraction
+    errors["radiation_pressure"] = SlowError(np.array([share]))
+    motion = Unpadded(replace(onboard, prior=prior), scenario.estimator, errors)
     return motion, motion.prior(*CALIBRATION)
 
 

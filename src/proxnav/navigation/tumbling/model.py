@@ -37,6 +37,8 @@ _BLOCKS = {
 """Ours, with their names in a prior."""
 _PROBES = {"inertia": 1e-6, "damping": 1e-10}
 """The σ with which a block that is taken to be exact is still carried, to see if it is."""
+_TURNING = math.sqrt(1 / 10)
+"""The RMS off-diagonal term of a unit traceless tensor: what of the bulge's own gradient turns."""
 _LASTING_S = 1000.0
 """For how long a force that is not modelled keeps its direction: a radian of a low orbit."""
 
@@ -101,9 +103,11 @@ class Motion:
         self._tide = onboard.tide_sigma_fraction * self._orbit.mean_motion**2
         self._bulge = Bulge(self._orbit, onboard.tide_sigma_fraction)
         craft, sun = onboard.spacecraft, onboard.sun
+        self._radiation: Array = np.zeros(3)
+        """The chaser's acceleration, of which the block `radiation_pressure` is a multiple."""
         if sun is not None:
-            push = radiation_force(sun, craft.area_m2 * craft.reflectivity) / craft.mass_kg
-            self._acceleration_density += float(push @ push) * _LASTING_S
+            area_m2 = craft.area_m2 * craft.reflectivity
+            self._radiation = radiation_force(sun, area_m2) / craft.mass_kg
 
         self.estimated: dict[str, Array] = {}
         """The prior covariance of `inertia` and of `damping`, unless that is taken to be exact."""
@@ -195,25 +199,35 @@ class Motion:
                 moved |= self._bulge.added_to(
                     moved, samples, self.inertias(samples), start_s, end_s
                 )
+            if "radiation_pressure" in samples:
+                change = (end_s - start_s) * samples["radiation_pressure"] * self._radiation
+                moved["position"] = moved["position"] + (end_s - start_s) / 2 * change
+                moved["velocity"] = moved["velocity"] + change
             faded = {name: kept[name] * samples[name] for name in kept.keys() & samples.keys()}
             return moved | faded | self.thrust.added_to(moved, samples, start_s, end_s)
 
-        noise = self.noise(belief.mean, dt, self._bulge.left_out(end_s) if bulging else None)
+        noise = self.noise(belief.mean, dt, end_s)
         noise[6:12, 6:12] += self.thrust.noise(start_s, end_s)
         for name in kept.keys() & belief.mean.at.keys():
             at = belief.mean.at[name]
             noise[at, at] = np.diag((1 - kept[name] ** 2) * self.errors[name].sigmas ** 2)
         return propagate(belief, dynamics, noise, method)
 
-    def noise(self, state: State, dt: float, tide: float | None = None) -> Array:
+    def noise(self, state: State, dt: float, time_s: float | None = None) -> Array:
         """An error in the tide pushes the chaser, and turns the target for a radian of its spin.
 
-        `tide` is the σ that is left to push, where the block `bulge` stands for the rest.
+        With `time_s`, it leaves out what the blocks `bulge` and `radiation_pressure` stand for.
         """
-        tide = self._tide if tide is None else tide
+        tide, turning, radiation = self._tide, self._tide, self._radiation
+        if time_s is not None and "bulge" in state.at:
+            tide = self._bulge.left_out(time_s)
+            turning = _TURNING * self._tide + tide
+        if time_s is not None and "radiation_pressure" in state.at:
+            radiation = np.zeros(3)
         position, speed = state["position"], math.hypot(*state["rate"])
-        push = self._acceleration_density + tide**2 * (position @ position) * _LASTING_S
-        spin_up = self._spin_up_density + self._tide**2 / (speed + 1 / _LASTING_S) * np.eye(3)
+        lasting = tide**2 * (position @ position) + radiation @ radiation
+        push = self._acceleration_density + lasting * _LASTING_S
+        spin_up = self._spin_up_density + turning**2 / (speed + 1 / _LASTING_S) * np.eye(3)
         noise = np.zeros((state.size, state.size))
         noise[:6, :6] = white_acceleration(spin_up, dt)
         noise[6:12, 6:12] = white_acceleration(push * np.eye(3), dt)

@@ -13,6 +13,8 @@ from proxnav.navigation.tumbling.measurements import MASS_CENTRE, Measurements
 SENSORS = "camera", "range_finder"
 _OUTLIER_SIGMAS = 4.0
 """Beyond this, one point of a frame is taken for a false match."""
+_MOST_FALSE_MATCHES = 2
+"""So many in a frame say nothing against the camera, however few points are in view."""
 
 
 class Innovation(NamedTuple):
@@ -52,15 +54,17 @@ def screened(belief: Gaussian, ids: list[int], measurements: Measurements) -> Sc
             break
         kept[rows.reshape(-1, 2)[squares.argmax() // 2]] = False
     sensors = zip(SENSORS, (angular, ~angular), strict=True)
-    innovations = [_innovation(n, whole, spread, own, kept) for n, own in sensors if own.any()]
-    return Screened(measurements, whole, kept, innovations)
+    innovations = [_innovation(n, whole, spread, own, kept) for n, own in sensors]
+    return Screened(measurements, whole, kept, [own for own in innovations if own.dof])
 
 
 def _innovation(
     sensor: str, whole: Measurement, spread: Array, mine: np.ndarray, kept: np.ndarray
 ) -> Innovation:
     """Where most of a sensor's readings are refused, it is of them all."""
-    accepted = 2 * np.count_nonzero(mine & kept) > np.count_nonzero(mine)
+    refused = np.count_nonzero(mine & ~kept)
+    by_chance = sensor == "camera" and refused <= 2 * _MOST_FALSE_MATCHES
+    accepted = by_chance or 2 * refused < np.count_nonzero(mine)
     rows = mine & kept if accepted else mine
     innovation = whole.innovation[rows]
     nis = innovation @ np.linalg.solve(spread[rows][:, rows], innovation)

@@ -55,10 +55,12 @@ class ShapeEstimator(TumblingEstimator):
             self.may_see_nothing = ("range_finder",)
 
     def slow_errors(self) -> dict[str, SlowError]:
-        """Those of a beam on the boresight are lost in the depth of the surface."""
+        """With the forces that are not modelled. Those of a beam are lost in the surface."""
         camera = self.onboard.sensor("camera", FeatureCameraSettings)
         finder = self.onboard.sensor("range_finder", RangeFinderSettings)
         errors = {"bulge": SlowError(bulge_sigmas(self.onboard.tide_sigma_fraction))}
+        if self.onboard.spacecraft.area_m2:  # The target's own may cancel it, or double it.
+            errors["radiation_pressure"] = SlowError(np.ones(1))
         for name, sensor, sigmas in (
             ("pixel", camera, np.full(2, camera.sigma_px * camera.pinhole.pitch)),
             ("range", finder, np.full(1, finder.sigma_m * (finder.aim != "boresight"))),
