@@ -25,7 +25,7 @@ CLOUD_ROWS = [
     Row("The same when coasting", metric("coasting_position_m", "mean", "m")),
 ]
 HARD = {"sensors.feature_sensor": {"clutter": 50, "detection_probability": 0.7}}
-CLOUDS = {"features_from": "clouds"}
+CLOUDS = {"features_from": "clouds", "seed": 101}
 HST = {"target.shape": str(SHARED / "data" / "spacecraft" / "HST.obj"), "sensors.lidar.fov_deg": 6}
 ITOKAWA = shape("itokawa") | {"target.radius_m": 50}
 
@@ -34,7 +34,7 @@ CAMPAIGNS = {
     "rfs_ellipse": Campaign("rfs_ellipse", 20, ROWS),
     "rfs_periodic_hard": Campaign("rfs_periodic", 20, ROWS, HARD),
     "rfs_ellipse_hard": Campaign("rfs_ellipse", 20, ROWS, HARD),
-    "rfs_hst": Campaign("rfs_periodic", 20, CLOUD_ROWS, CLOUDS | HST),
-    "rfs_itokawa": Campaign("rfs_periodic", 20, CLOUD_ROWS, CLOUDS | ITOKAWA),
+    "rfs_hst": Campaign("rfs_periodic", 10, CLOUD_ROWS, CLOUDS | HST),
+    "rfs_itokawa": Campaign("rfs_periodic", 10, CLOUD_ROWS, CLOUDS | ITOKAWA),
     "rfs_thesis": Campaign("rfs_periodic", 20, ROWS, {"estimator.method": "thesis"}),
 }

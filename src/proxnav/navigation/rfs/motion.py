@@ -12,7 +12,7 @@ from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian
 from proxnav.filters.state import Samples, State
 from proxnav.geometry import so3, so3_batch
-from proxnav.navigation.rfs.state import burn_size_sigma, jacobian_of, wandering
+from proxnav.navigation.rfs.state import BULGE_TIDE, burn_size_sigma, jacobian_of, wandering
 from proxnav.onboard.model import OnboardModel, required
 from proxnav.physics import hill, quadrupole, sun
 
@@ -120,8 +120,11 @@ class Motion:
         state, coast = _state(samples, best), partial(self._coast, start_s=start_s, end_s=end_s)
         dt, n = end_s - start_s, self.mean_motion
         fresh = {k: (1 - w.kept(dt) ** 2) * w.sigmas**2 for k, w in self._wandering.items()}
-        noise = state.diagonal(**fresh)
-        tide = _UNMODELLED_SHARE * self._tide * n**2 * math.hypot(*state["position"])
+        gradient = _UNMODELLED_SHARE * self._tide * n**2
+        if "target_orbit" in state.at:
+            pull = gradient * self._orbit.semi_major_axis / BULGE_TIDE
+            fresh["target_orbit"] = np.repeat([0.0, pull**2 * dt / n], 3)
+        noise, tide = state.diagonal(**fresh), gradient * math.hypot(*state["position"])
         if not (density := self._density + tide**2 / n):
             return Transition(coast(samples), jacobian_of(coast, state), noise)
         jacobian = jacobian_of(coast, State(**state.blocks(), kick=np.zeros(3)))[: state.size]

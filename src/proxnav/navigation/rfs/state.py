@@ -37,7 +37,7 @@ _SCALES: dict[str, Array | float] = {
 _ROUNDING = 1e-12
 _SUREST_BURN = 1e-3
 """The size of a burn that was taken as exact could not be put to the test."""
-_BULGE_TIDE = 6.0
+BULGE_TIDE = 6.0
 """The gradient of J2's pull is about this times J2 (R/a)² n²."""
 
 
@@ -85,7 +85,7 @@ def prior_name(block: str, onboard: OnboardModel) -> str:
 def first_belief(prior: Prior, onboard: OnboardModel) -> Gaussian:
     """The prior's blocks, and those that it lacks from the datasheets."""
     n, wanders = required(onboard.orbit, "a target in orbit").mean_motion, wandering(onboard)
-    bulge = onboard.tide_sigma_fraction / _BULGE_TIDE
+    bulge = onboard.tide_sigma_fraction / BULGE_TIDE
     defaults = {"quadrupole": np.full(5, bulge / math.sqrt(5)), "target_orbit": np.zeros(6)}
     if "trajectory_controller" in onboard.nodes:
         defaults["burn_size"] = np.array([burn_size_sigma(onboard)])
