@@ -17,6 +17,11 @@ NOT_IN_A_BAG = {"inertia_ratio_fraction", "principal_axes_deg"}
 SHORT = {
     "tumbling_pose": {"duration_s": 10},
     "tumbling_lidar": {"duration_s": 4, "sensors.lidar.pixels": [64, 64]},
+    "satellite_capture": {
+        "duration_s": 12,
+        "spacecraft.position_m": [0, -14, 0],
+        "sensors.lidar.pixels": [64, 64],
+    },
     "tumbling_shape": {"duration_s": 60},
     "rfs_periodic": {"duration_s": 400, "estimator.particles": 5},
     "rfs_manoeuvre": {

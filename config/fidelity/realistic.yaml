@@ -68,7 +68,7 @@
   settings:
     onboard: {position_error_m: 30, velocity_error_m_s: 0.005, pole_error_deg: 5, spin_error_deg_h: null}
 
-- worlds: [tumbling, lvlh, catalogue]
+- worlds: [tumbling, capture, lvlh, catalogue]
   settings:
     planet: {linear: false, j2: 1.08263e-3}
     target: {scale_sigma_fraction: 0.01, appendage_deg: 10, damping_s: 1.0e+5}
@@ -86,7 +86,7 @@
   settings:
     spacecraft: {area_m2: 5}
 
-- worlds: [catalogue]   # A spacecraft of 100 kg.
+- worlds: [catalogue, capture]   # A spacecraft of 100 kg.
   settings:
     spacecraft: {area_m2: 1}
     actuators: {wheel_momentum_n_m_s: 1}

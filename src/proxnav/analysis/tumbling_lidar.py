@@ -21,7 +21,7 @@ def score(scenario: TumblingWorld, log: Log) -> Score:
     return result
 
 
-def views(scenario: TumblingWorld, log: Log) -> dict[str, go.Figure]:
+def registration_views(log: Log) -> dict[str, go.Figure]:
     figures = {}
     if rows := log.rows(topics.TRACKING):
         time, unit = plots.time_axis((rows["stamp"] - rows["stamp"][0]) / NANOSECONDS)
@@ -31,6 +31,11 @@ def views(scenario: TumblingWorld, log: Log) -> dict[str, go.Figure]:
         ]
         tracking = go.Figure(curves).update_xaxes(title=unit).update_yaxes(rangemode="tozero")
         figures["Registration"] = plots.styled(tracking, 300)
+    return figures
+
+
+def views(scenario: TumblingWorld, log: Log) -> dict[str, go.Figure]:
+    figures = registration_views(log)
     if not log.replayed:
         figures["The model"] = plots.scene([plots.solid(scenario.model, "model")])
     return figures | tumbling_pose.views(scenario, log)

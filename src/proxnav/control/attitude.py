@@ -1,7 +1,7 @@
 """The saturating ⊞ PD controller (Nakath, Clemens and Rachuy), and the node that aims a sensor."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +10,7 @@ from proxnav.arrays import Array
 from proxnav.component import Inbox, Outbox
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
-from proxnav.messages import Odometry, Vector, topics
+from proxnav.messages import Odometry, Table, Vector, topics
 from proxnav.onboard.model import OnboardModel
 from proxnav.onboard.node import FlightNode
 from proxnav.settings import Fraction, Positive, Settings
@@ -95,6 +95,14 @@ def towards_centre(state: Odometry, body_from_sensor: Pose) -> tuple[Array, Arra
     return error, so3.cross(state.velocity, sight) / (sight @ sight)
 
 
+def towards_aim(state: Odometry, body_from_sensor: Pose, aim: Table) -> tuple[Array, Array]:
+    """The same for the moving point of `plan/aim`, with its rate of roll."""
+    velocity = state.velocity - aim.stacked("vx", "vy", "vz")[-1] @ state.pose.rotation
+    relative = replace(state, position=state.position - aim.stacked(*"xyz")[-1], velocity=velocity)
+    error, rate = towards_centre(relative, body_from_sensor)
+    return error, rate + aim.columns["roll_rate"][-1] * body_from_sensor.rotation[:, 0]
+
+
 def error_from(goal: Array | None, state: Odometry, boresight: Pose) -> tuple[Array, Array]:
     """The turn to the goal, and the goal's rate. With no goal, a boresight is put on the origin."""
     if goal is None:
@@ -103,10 +111,11 @@ def error_from(goal: Array | None, state: Odometry, boresight: Pose) -> tuple[Ar
 
 
 class AttitudeController(FlightNode):
-    """Holds a boresight on the target's centre (section 2.3), or turns to the world's goal."""
+    """Holds a boresight on the target (section 2.3) or on `plan/aim`, or turns to a goal."""
 
     settings_type = AttitudeControllerSettings
     inputs = (topics.ESTIMATE,)
+    optional_inputs = (topics.AIM,)
     outputs = (topics.TORQUE,)
 
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
@@ -117,8 +126,10 @@ class AttitudeController(FlightNode):
         estimate = inbox.latest(topics.ESTIMATE)
         if estimate is None:
             return {}
-        error, goal_rate = error_from(
-            self._onboard.goal_attitude, estimate, self._onboard.boresight
-        )
+        boresight = self._onboard.boresight
+        if aim := inbox.latest(topics.AIM):
+            error, goal_rate = towards_aim(estimate, boresight, aim)
+        else:
+            error, goal_rate = error_from(self._onboard.goal_attitude, estimate, boresight)
         torque = self._law.torque(error, estimate.rate, goal_rate)
         return {topics.TORQUE: Vector(estimate.stamp, "base_link", torque)}

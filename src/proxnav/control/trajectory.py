@@ -37,7 +37,8 @@ class TrajectoryController(FlightNode):
     """Cancels gravity, which leaves each axis a double integrator. It rests with no plan."""
 
     settings_type = TrajectoryControllerSettings
-    inputs = (topics.ESTIMATE, topics.GRAVITY, topics.PLAN)
+    inputs = (topics.ESTIMATE, topics.PLAN)
+    optional_inputs = (topics.GRAVITY,)
     outputs = (topics.FORCE,)
 
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:

@@ -1,9 +1,10 @@
-"""Evenly spread directions."""
+"""Simple meshes: a sphere of evenly spread directions, a convex hull and a tube."""
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
 from proxnav.arrays import Array
+from proxnav.geometry import so3
 from proxnav.geometry.mesh import Mesh
 
 
@@ -32,3 +33,12 @@ def hull(points: Array) -> Mesh:
     faces = ConvexHull(points).simplices
     inward = np.linalg.det(points[faces] - points.mean(axis=0)) < 0
     return Mesh(points, np.where(inward[:, None], faces[:, ::-1], faces))
+
+
+def tube(start: Array, end: Array, radius: float, sides: int = 24) -> Mesh:
+    """An open cylinder."""
+    angles, near = np.arange(sides) * 2 * np.pi / sides, np.arange(sides)
+    ring = radius * np.column_stack([np.zeros(sides), np.cos(angles), np.sin(angles)])
+    ring, after = ring @ so3.between(np.eye(3)[0], end - start).T, (near + 1) % sides
+    faces = np.hstack([[near, after, after + sides], [near, after + sides, near + sides]])
+    return Mesh(np.vstack([start + ring, end + ring]), faces.T)

@@ -10,6 +10,8 @@ from proxnav.geometry.pose import Pose
 
 CAMERA_FROM_OPTICAL = Pose(np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]]))
 """ROS's optical frame has x to the right, y down and z along the boresight."""
+VIEW_FILLED = 0.85
+"""The share of a sensor's view that a target takes, where the view or the range is left unset."""
 
 
 class Pinhole(NamedTuple):
@@ -39,6 +41,10 @@ class Pinhole(NamedTuple):
     def half_view(self) -> float:
         """The angle from the boresight to the nearest edge."""
         return math.atan(self.pitch * min(self.columns, self.rows) / 2)
+
+    def fitting_range(self, reach: float) -> float:
+        """From which a body of this reach is all in view."""
+        return reach / math.sin(VIEW_FILLED * self.half_view)
 
     @property
     def corner(self) -> float:

@@ -103,8 +103,9 @@ INERTIA = Topic("nav/inertia", Table)
 """`least middle sigma_least sigma_middle qx qy qz qw`: the smaller principal moments over the
 largest, and the principal axes in `target`, from least to largest. Empty unless estimated."""
 TRACKING = Topic("nav/tracking", Table)
-"""`state poses agreement`: a `TRACKING_STATES` index, how many poses fit all that has been seen,
-and the share of the last scan that lies on the model."""
+"""`state poses agreement scale sigma_scale age_s`: a `TRACKING_STATES` index, how many poses fit
+all that has been seen, the share of the last scan that lies on the model, the body's size over the
+model's, and the time since the estimate last took in a scan."""
 POINTS = Topic("nav/points", Table)
 """`id x y z sigma`: the estimated features, in `target`, each with the σ of its distance.
 Where features have no labels, `id` is −1."""
@@ -162,6 +163,12 @@ DECISIONS = Topic("plan/decisions", Table)
 """`kappa value fallback`: a row for each new leg."""
 CANDIDATES = Topic("plan/candidates", Table, latched=True)
 """`path x y z kind`: the last choice's paths in `target`. Kind: geodesic, optimised, chosen."""
+APPROACH = Topic("plan/approach", Table)
+"""`phase class keep_out_m corridor_m hold_m x y z nx ny nz`: an `APPROACH_PHASES` index, the
+model's place in the catalogue or −1, the radii of the keep-out sphere and of the corridor, and the
+hold point's distance from the fixture, whose place and axis in `target` follow."""
+AIM = Topic("plan/aim", Table)
+"""`x y z vx vy vz roll_rate`: where in `world` to keep the boresight, and the rate about it."""
 ATTITUDE_GOAL = Topic("plan/attitude", Attitude)
 SUBSTEP = Topic("plan/substep", Table)
 """`after_s`: asks for a sub-step so long after the stamp. Empty: sleep until the next step."""
@@ -178,6 +185,10 @@ FORCE = Topic("cmd/force", Vector)
 EDGE_KINDS = ("match", "loop", "inertial")
 PATH_KINDS = ("geodesic", "optimised", "chosen")
 TRACKING_STATES = ("searching", "tracking", "ambiguous", "coasting")
+APPROACH_PHASES = (
+    *("closing", "observing", "synchronising", "approaching", "holding"),
+    *("retreating", "departing", "drifting"),
+)
 INNOVATION_SENSORS = (
     *("star_tracker", "lidar", "pose_sensor", "camera", "range_finder", "feature_sensor"),
     *("sun_sensor", "planet_sensor", "imu"),

@@ -130,14 +130,16 @@ class Model:
             anchor[:6, :6] = np.linalg.inv(9 * spread + slack)
             blur = min(blur, math.sqrt(spread.diagonal() @ lengths[:6] ** 2))
 
-        pose, values, near = guess, calibration.mean.copy(), False
+        # A guess that is good to a fraction of a pixel needs no help from the outline.
+        pose, values, near = guess, calibration.mean.copy(), blur < _OUTLINE_PIXELS * scan.footprint
+        steered, blur = not (near or self._partial), 0.0 if near else blur
         for left in reversed(range(_MOST_ITERATIONS)):
             laid = self._laid(scan, pose, values)
             heights = self._heights(scan, laid, pose, values)
             sums = _Sums(heights, columns, blur, errors if near else None)
             offset = np.append(pose.minus(guess), (values - calibration.mean)[free])
             hessian, gradient = sums.hessian + loose + anchor, sums.gradient + anchor @ offset
-            if not self._partial:
+            if steered:
                 pull = self._outline(scan, laid, blur)
                 hessian[:6, :6], gradient[:6] = hessian[:6, :6] + pull[0], gradient[:6] + pull[1]
             step = np.linalg.solve(hessian, -gradient)

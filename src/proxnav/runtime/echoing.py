@@ -19,6 +19,7 @@ _TABLE = ros_type(topics.HEALTH)
 _WORDS = {
     topics.HEALTH.name: {"state": [state.word for state in Health]},
     topics.TRACKING.name: {"state": list(topics.TRACKING_STATES)},
+    topics.APPROACH.name: {"phase": list(topics.APPROACH_PHASES)},
     topics.EDGES.name: {"kind": list(topics.EDGE_KINDS)},
     topics.CANDIDATES.name: {"kind": list(topics.PATH_KINDS)},
 }

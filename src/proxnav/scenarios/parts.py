@@ -13,6 +13,7 @@ WORLDS = {
     "asteroid": ".scenarios.worlds.asteroid:AsteroidWorld",
     "flyby": ".scenarios.worlds.flyby:FlybyWorld",
     "tumbling": ".scenarios.worlds.tumbling:TumblingWorld",
+    "capture": ".scenarios.worlds.capture:CaptureWorld",
     "lvlh": ".scenarios.worlds.lvlh:LvlhWorld",
     "catalogue": ".scenarios.worlds.catalogue:CatalogueWorld",
     "kepler": ".scenarios.worlds.kepler:KeplerWorld",
@@ -45,6 +46,7 @@ FLIGHT = {
         "silhouette": ".navigation.silhouette.estimator:SilhouetteEstimator",
         "pose_filter": ".navigation.tumbling.pose_estimator:PoseEstimator",
         "model_tracker": ".navigation.tumbling.lidar_estimator:LidarEstimator",
+        "rendezvous": ".navigation.tumbling.rendezvous:RendezvousEstimator",
         "pose_and_shape": ".navigation.tumbling.shape_estimator:ShapeEstimator",
         "rfs_slam": ".navigation.rfs.estimator:RfsEstimator",
         "station_keeping": ".navigation.station_keeping:StationKeepingEstimator",
@@ -62,6 +64,7 @@ FLIGHT = {
     "planner": {
         "exploration": ".guidance.planner:Planner",
         "inspection": ".guidance.inspection:InspectionPlanner",
+        "capture": ".guidance.capture.planner:CapturePlanner",
         "observation": ".guidance.observation_planner:ObservationPlanner",
     },
     "attitude_controller": {

@@ -9,13 +9,11 @@ import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.geometry import so3
+from proxnav.geometry.pinhole import VIEW_FILLED
 from proxnav.messages import NANOSECONDS, Odometry
 from proxnav.simulation.environments.base import Environment
 from proxnav.simulation.targets.body import Body
 from proxnav.simulation.targets.rotation import UniformRotation
-
-VIEW_FILLED = 0.85
-"""The share of a sensor's view that a target takes, where the view or the range is left unset."""
 
 
 def half_view(reach_m: float, range_m: float) -> float:

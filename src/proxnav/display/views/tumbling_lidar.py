@@ -14,18 +14,18 @@ _LARGER = 1.01
 """So that it does not flicker through the true body."""
 
 
-def _phase(scene: Scene) -> str:
+def phase(scene: Scene) -> str:
     tables = scene.history[topics.TRACKING]
     return topics.TRACKING_STATES[int(tables[-1].columns["state"][0]) if tables else 0]
 
 
-def _model(scene: Scene) -> list[Shape]:
-    state, pose = _phase(scene), scene.history.nearest(topics.TARGET, scene.last_stamp()).pose
+def tracked(scene: Scene, model: Mesh) -> list[Shape]:
+    state, pose = phase(scene), scene.history.nearest(topics.TARGET, scene.last_stamp()).pose
     drawn: list[Shape] = [
         flight.label(scene, "state", _COLOURS.get(state, shapes.TEXT), pose.translation, state, 300)
     ]
     if state in _COLOURS:
-        mesh = shapes.light(scene.scenario.model)
+        mesh = shapes.light(model)
         drawn.append(
             Surface(
                 "model", _COLOURS[state] + "60", Mesh(_LARGER * mesh.vertices, mesh.faces), pose
@@ -34,8 +34,12 @@ def _model(scene: Scene) -> list[Shape]:
     return drawn
 
 
-_KEY = shapes.GOOD, "the model, where it is tracked"
-_MODEL = Drawing("model", "Model", (*flight.ESTIMATED, topics.TRACKING), _model, (_KEY,))
+def _model(scene: Scene) -> list[Shape]:
+    return tracked(scene, scene.scenario.model)
+
+
+KEY = shapes.GOOD, "the model, where it is tracked"
+_MODEL = Drawing("model", "Model", (*flight.ESTIMATED, topics.TRACKING), _model, (KEY,))
 VIEW = replace(
-    tumbling_pose.VIEW, drawings=(*tumbling_pose.VIEW.drawings, flight.SCAN, _MODEL), phase=_phase
+    tumbling_pose.VIEW, drawings=(*tumbling_pose.VIEW.drawings, flight.SCAN, _MODEL), phase=phase
 )

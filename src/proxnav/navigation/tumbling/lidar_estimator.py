@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
+from proxnav.arrays import Array
 from proxnav.component import AnyTopic, Outbox
 from proxnav.filters.ekf import Gaussian
 from proxnav.geometry.mesh import Mesh
@@ -23,7 +24,7 @@ from proxnav.onboard.model import OnboardModel, required
 from proxnav.registration.background import foreground
 from proxnav.registration.model_scan import ModelScan
 from proxnav.registration.model_search import search_of
-from proxnav.settings import Number
+from proxnav.settings import Number, Settings
 
 _LOST_RAD = math.radians(25)
 """A prediction less sure than this could seed the wrong one of two poses that look alike."""
@@ -48,10 +49,10 @@ class LidarEstimatorSettings(MotionFilterSettings):
 class LidarEstimator(TumblingEstimator):
     """Searches until the model is found, and then registers each scan from the prediction."""
 
-    settings_type = LidarEstimatorSettings
-    inputs = (topics.LIDAR,)
-    outputs = (*OUTPUTS, topics.TRACKING)
-    measurements: tuple[AnyTopic, ...] = (topics.STAR_TRACKER, topics.LIDAR)  # type: ignore[misc]
+    settings_type: ClassVar[type[Settings]] = LidarEstimatorSettings
+    inputs: ClassVar[tuple[AnyTopic, ...]] = (topics.LIDAR,)
+    outputs: ClassVar[tuple[AnyTopic, ...]] = (*OUTPUTS, topics.TRACKING)
+    measurements: ClassVar[tuple[AnyTopic, ...]] = (topics.STAR_TRACKER, topics.LIDAR)
 
     def __init__(self, settings: Any, onboard: OnboardModel, random: np.random.Generator) -> None:
         super().__init__(settings, onboard, random)
@@ -75,8 +76,8 @@ class LidarEstimator(TumblingEstimator):
         super().begin(stamp)
         self.filter = ScanFilter(self.motion, self.settings, self.onboard)
         self.hypotheses = Hypotheses(self._searches, self.filter.first_calibration)
-        self._failures, self._agreement, self._fitted_s = 0, 0.0, -math.inf
-        self._next_check = math.inf
+        self._failures, self._agreement, self._used = 0, 0.0, False
+        self._next_check, self.used_s = math.inf, self.time_s(stamp)
 
     def belief_at(self, time_s: float) -> Gaussian:
         """While several poses fit, the covariance spans them all."""
@@ -89,13 +90,25 @@ class LidarEstimator(TumblingEstimator):
         return belief
 
     def report(self, stamp: int) -> Outbox:
-        poses, fresh = len(self.hypotheses), self.time_s(stamp) - self._fitted_s <= _NEXT_SCAN_S
-        found = "tracking" if self._agreement and fresh else "coasting"
-        state = topics.TRACKING_STATES.index({0: "searching", 1: found}.get(poses, "ambiguous"))
+        poses, age_s = len(self.hypotheses), self.time_s(stamp) - self.used_s
+        found = "tracking" if self._used and age_s <= _NEXT_SCAN_S else "coasting"
+        state = {0: "searching", 1: found}.get(poses * self.is_locked, "ambiguous")
         mean, covariance = calibration_of(self.filter.track.belief)
-        scale = {"scale": 1 + mean[0], "sigma_scale": math.sqrt(covariance[0, 0])}
-        table = Table.of(stamp, "", state=state, poses=poses, agreement=self._agreement, **scale)
+        table = Table.of(
+            *(stamp, ""),
+            state=topics.TRACKING_STATES.index(state),
+            poses=poses,
+            agreement=self._agreement,
+            scale=1 + mean[0],
+            sigma_scale=math.sqrt(covariance[0, 0]),
+            age_s=age_s,
+        )
         return super().report(stamp) | {topics.TRACKING: table}
+
+    @property
+    def is_locked(self) -> bool:
+        """Whether what it publishes is the motion filter's."""
+        return bool(self.hypotheses)
 
     def finish(self, stamp: int) -> Outbox:
         if not self.hypotheses:
@@ -107,38 +120,47 @@ class LidarEstimator(TumblingEstimator):
 
     def update(self, topic: AnyTopic, message: Message) -> None:
         assert isinstance(message, Cloud)
-        scan = ModelScan(
-            foreground(message.points, self.reach, self.lidar.range_sigma_m), self.lidar
-        )
-        self._agreement = 0.0
-        if not scan.usable:
-            self.counts["scan not matched: too few points"] += 1
-            return
+        points = foreground(message.points, self.reach, self.lidar.range_sigma_m)
         mounting = self.extrinsics.body_from(message.frame, "lidar")
-        self.take_scan(scan, self.time_s(message.stamp), self.own_attitude(message.stamp), mounting)
+        self._agreement, self._used = 0.0, False
+        self.take_cloud(points, message.stamp, mounting)
 
-    def take_scan(self, scan: ModelScan, time_s: float, own: OwnAttitude, mounting: Pose) -> None:
-        held = self._register(scan, time_s, own, mounting)
+    def take_cloud(self, points: Array, stamp: int, mounting: Pose) -> None:
+        if (scan := ModelScan(points, self.lidar)).usable:
+            self.take_scan(scan, self.time_s(stamp), self.own_attitude(stamp), mounting)
+        else:
+            self.counts["scan not matched: too few points"] += 1
+
+    def take_scan(
+        self, scan: ModelScan, time_s: float, own: OwnAttitude, mounting: Pose, whole: bool = True
+    ) -> None:
+        """Unless the `whole` target is in view, a part of it could pass for another.
+
+        Then it is not searched for, and the filter gives way to nothing.
+        """
+        guarded = self.health.guards("lidar") or not whole
+        held = self._register(scan, time_s, own, mounting, whole)
         if held is None:
             self._failures += 1
             self.counts["scan not matched: the model does not fit"] += 1
             self.health.judge("lidar", math.inf, 6, False)
             return
         fit = self.hypotheses.first.fit
-        self._failures, self._agreement, self._fitted_s = 0, fit.agreement, time_s
+        self._failures, self._agreement = 0, fit.agreement
         if held:
-            self.filter.take(time_s, fit, own, mounting, self.health.guards("lidar"))
+            self.filter.take(time_s, fit, own, mounting, guarded)
             self.note_track("lidar", self.filter.track)
         else:
             self.filter.restart(time_s, fit, own, mounting)
             self._next_check = 2 * _SETTLED_SCANS
         if self.filter.track.accepted:
             self.hypotheses.confirm()
+            self._used, self.used_s = True, time_s
         if fit.agreement > _CONVINCING and self.filter.track.used > _SETTLED_SCANS:
             self._next_check = math.inf
 
     def _register(
-        self, scan: ModelScan, time_s: float, own: OwnAttitude, mounting: Pose
+        self, scan: ModelScan, time_s: float, own: OwnAttitude, mounting: Pose, whole: bool
     ) -> bool | None:
         """Whether the filter's own pose was found again, or `None` if no pose was."""
         track, hypotheses = self.filter.track, self.hypotheses
@@ -148,12 +170,12 @@ class LidarEstimator(TumblingEstimator):
             least = _LEAST_WHILE_TRACKING if track.used >= _SETTLED_SCANS else LEAST_AGREEMENT
             guess = self.filter.guess(time_s, own, mounting)
             held = hypotheses.follow(scan, *guess, least)
-            if held and track.used >= self._next_check:
+            if held and whole and track.used >= self._next_check:
                 self._next_check *= 2
                 return hypotheses.search(scan, afresh=False) is not False
             if held is not None or self.health.guards("lidar") or not (self._failures or second):
                 return held
-        if self._failures > 2 and self._failures % _SCANS_BETWEEN_SEARCHES:
+        if not whole or (self._failures > 2 and self._failures % _SCANS_BETWEEN_SEARCHES):
             return None
         if hypotheses.search(scan, afresh=True) is None:
             return None

@@ -11,7 +11,7 @@ from proxnav.component import AnyTopic, Inbox, Outbox
 from proxnav.filters.ekf import Gaussian
 from proxnav.geometry import so3
 from proxnav.messages import Message, Odometry, Table, topics
-from proxnav.navigation.attitude.history import AttitudeAided, OwnAttitude
+from proxnav.navigation.attitude.history import TOPICS, AttitudeAided, OwnAttitude
 from proxnav.navigation.inertia import inertia_table
 from proxnav.navigation.tumbling.model import Motion, SlowError
 from proxnav.navigation.tumbling.motion_filter import Track
@@ -48,7 +48,8 @@ class TumblingEstimator(AttitudeAided):
         return super().step(stamp, inbox)
 
     def take(self, topic: AnyTopic, message: Message) -> None:
-        if topic != topics.STAR_TRACKER and self._has_tracker and not self.attitudes.is_fixed:
+        waits = topics.is_reading(topic) and topic not in TOPICS
+        if waits and self._has_tracker and not self.attitudes.is_fixed:
             self.counts[f"{topic.name}: before the first star reading"] += 1
         else:
             super().take(topic, message)
@@ -59,7 +60,7 @@ class TumblingEstimator(AttitudeAided):
         ahead = self.belief_at(time_s + self.settings.prediction_s)
         distance, speed = (math.hypot(*now.mean[name]) for name in ("position", "velocity"))
         own = self.attitudes.at(stamp)
-        estimated = "inertia" in self.motion.estimated or "inertia" in self._wrong
+        estimated = "inertia" in now.mean.at and "inertia" in {*self.motion.estimated, *self._wrong}
         self.attitudes.mekf.agility = step_s**-2 if speed * step_s > _SWIFT_RAD * distance else None
         return {
             topics.ESTIMATE: _chaser(stamp, now, own),

@@ -45,12 +45,13 @@ class Thrust:
     def __bool__(self) -> bool:
         return bool(self._pushes)
 
-    def command(self, force: Array) -> None:
-        """It holds from `until_s`. A thruster that is asked for too little does not fire."""
+    def command(self, force: Array) -> Array:
+        """It holds from `until_s`. Returns what is due: asked for too little, none fires."""
         actuators = self._onboard.actuators
         fires = np.abs(force) >= actuators.least_impulse_n_s / self._onboard.step_s
         force = fires * force.clip(-actuators.max_force_n, actuators.max_force_n)
         self._command = force / self._onboard.spacecraft.mass_kg
+        return force
 
     def hold(self, end_s: float, world_from_body: Array) -> None:
         """Take the last command to have been carried out until then."""
@@ -64,17 +65,16 @@ class Thrust:
             )
         self.until_s = max(self.until_s, end_s)
 
-    def sense(self, end_s: float, world_from_imu: Array, variance: float, force: Array) -> bool:
-        """Whether a mean that ends then was in time. `variance` is the attitude's, in rad²."""
+    def sense(self, end_s: float, world_from_imu: Array, variance: float, force: Array) -> None:
+        """A mean that ends then, unless it is late. `variance` is the attitude's, in rad²."""
         imu = self._onboard.sensor("imu", ImuSettings)
         period_s = imu.period_s or self._onboard.step_s
         if end_s - period_s < self.until_s - _SLACK_S:
-            return False
+            return
         noise = (self._onboard.noise_scale * imu.accel_sigma_m_s2) ** 2 * period_s
         density = noise + variance * float(force @ force) * _LASTING_S
         self._pushes.append(Push(end_s - period_s, end_s, world_from_imu, force, density, True))
         self.until_s = end_s
-        return True
 
     def added_to(self, coasted: Samples, samples: Samples, start_s: float, end_s: float) -> Samples:
         """The position and the velocity that coasting gave, with the thrust of that span."""

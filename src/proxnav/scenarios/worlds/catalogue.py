@@ -68,11 +68,7 @@ class CatalogueWorld(NearSatellite):
         onboard = self.onboard
         if onboard.catalogue is None:
             return _generated()
-        files = tuple(
-            (name, tuple((path, path.stat().st_mtime_ns) for path in paths))
-            for name, paths in listed(onboard.catalogue).items()
-        )
-        return _loaded(files, onboard.catalogue_units, onboard.size_m)
+        return catalogue_in(onboard.catalogue, onboard.catalogue_units, onboard.size_m)
 
     @property
     def true_kind(self) -> str:
@@ -131,6 +127,14 @@ class CatalogueWorld(NearSatellite):
                 f"the target reaches {reach:.3g} m from its centre, and is viewed from "
                 f"{self.range_m:.3g} m. Check target.shape_units, or raise planner.range_m."
             )
+
+
+def catalogue_in(folder: Path, units: Units, size_m: float | None = None) -> Catalogue:
+    files = tuple(
+        (name, tuple((path, path.stat().st_mtime_ns) for path in paths))
+        for name, paths in listed(folder).items()
+    )
+    return _loaded(files, units, size_m)
 
 
 @lru_cache(maxsize=1)

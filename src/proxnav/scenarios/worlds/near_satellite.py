@@ -11,6 +11,7 @@ from pydantic import Field
 from proxnav.arrays import Array
 from proxnav.formats.units import Units
 from proxnav.geometry.mesh import Mesh
+from proxnav.geometry.pinhole import VIEW_FILLED
 from proxnav.hardware.sensor import ImagerSettings
 from proxnav.physics.sun import AU_M
 from proxnav.physics.tumbling import EARTH_GM_M3_S2, Orbit
@@ -20,7 +21,7 @@ from proxnav.simulation.environments.planet import PlanetOrbit, PlanetSettings
 from proxnav.simulation.targets.body import Body
 from proxnav.simulation.targets.rotation import UniformRotation
 from proxnav.simulation.targets.satellites import with_appendage_turned
-from proxnav.simulation.world import VIEW_FILLED, Target, half_view
+from proxnav.simulation.world import Target, half_view
 
 _USUAL_HALF_VIEW_RAD = 0.2
 """For a sensor that states no view of its own."""
@@ -67,8 +68,11 @@ class NearSatellite(SpacecraftScenario):
             mesh = with_appendage_turned(self.shape(), np.array(target.appendage_box_m), angle)
         else:
             mesh = self.shape(angle)
-        scale = self.flaws("target").factor("scale", target.scale_sigma_fraction)
-        return mesh if scale == 1 else Mesh(scale * mesh.vertices, mesh.faces)
+        return mesh if self.true_scale == 1 else Mesh(self.true_scale * mesh.vertices, mesh.faces)
+
+    @property
+    def true_scale(self) -> float:
+        return self.flaws("target").factor("scale", self.target.scale_sigma_fraction)
 
     @property
     def pointed_half_view(self) -> float:

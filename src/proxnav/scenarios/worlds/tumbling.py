@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -122,6 +123,11 @@ class TumblingWorld(NearSatellite):
     def target_orbit(self) -> Orbit:
         return self.orbit.orbit
 
+    @property
+    def first_spin(self) -> Array:
+        """The target's rate at the first stamp, in its own axes."""
+        return np.radians(self.target.rate_deg_s)
+
     def shape(self, wing_rad: float = 0.0) -> Mesh:
         return satellite_of(self.target.shape, self.target.shape_units, self.target.seed, wing_rad)
 
@@ -144,7 +150,7 @@ class TumblingWorld(NearSatellite):
         target, environment = self.target, self.environment()
         attitude = so3.from_xyzw(np.array(target.attitude_xyzw))
         rotation = FreeRotation(
-            Spin(attitude, attitude @ np.radians(target.rate_deg_s)),
+            lambda: Spin(attitude, attitude @ self.first_spin),
             lambda: target.inertia,
             lambda time_s: environment.gradient(time_s, np.zeros(3)),
             target.damping_s,
@@ -186,16 +192,22 @@ class TumblingWorld(NearSatellite):
         if self.spacecraft.position_m is None:
             return prior
 
-        turn, (position, velocity) = np.radians(onboard.attitude_error_deg), self.first_orbit()
-        attitude = so3.plus(so3.from_xyzw(np.array(target.attitude_xyzw)), on * turn)
-        prior = prior.with_block("target_attitude", attitude, turn @ turn / 3)
-        for name, true, error in (
-            ("target_rate", np.radians(target.rate_deg_s), np.radians(onboard.rate_error_deg_s)),
-            ("position", position, np.array(onboard.position_error_m)),
-            ("velocity", velocity, np.array(onboard.velocity_error_m_s)),
-        ):
-            prior = prior.with_block(name, true + on * error, error @ error / 3)
+        for name, true, error in self.first_guesses():
+            mean = so3.plus(true, on * error) if true.ndim == 2 else true + on * error
+            prior = prior.with_block(name, mean, error @ error / 3)
         return prior
+
+    def first_guesses(self) -> Iterator[tuple[str, Array, Array]]:
+        """The blocks of the start that are in the prior, each with its truth and its error."""
+        onboard, attitude = self.onboard, so3.from_xyzw(np.array(self.target.attitude_xyzw))
+        yield "target_attitude", attitude, np.radians(onboard.attitude_error_deg)
+        yield "target_rate", self.first_spin, np.radians(onboard.rate_error_deg_s)
+        yield from self.orbit_guesses()
+
+    def orbit_guesses(self) -> Iterator[tuple[str, Array, Array]]:
+        position, velocity = self.first_orbit()
+        yield "position", position, np.array(self.onboard.position_error_m)
+        yield "velocity", velocity, np.array(self.onboard.velocity_error_m_s)
 
     def onboard_fields(self) -> dict[str, Any]:
         own = {"target_torque_sigma": self.target.torque_sigma_n_m, "model": lambda: self.model}

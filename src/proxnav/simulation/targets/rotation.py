@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -12,10 +13,18 @@ from proxnav.physics.rigid_body import RigidBody, Spin, Torques
 class UniformRotation:
     """About an axis that is fixed in `world`."""
 
-    def __init__(self, spin: Spin) -> None:
-        self._spin = spin
-        self.speed = math.hypot(*spin.rate)
+    def __init__(self, spin: Spin | Callable[[], Spin]) -> None:
+        """A function is called only once the spin is needed."""
+        self._given = spin
+
+    @cached_property
+    def _spin(self) -> Spin:
+        return self._given if isinstance(self._given, Spin) else self._given()
+
+    @property
+    def speed(self) -> float:
         """In radians a second, at the start."""
+        return math.hypot(*self._spin.rate)
 
     def disturb(self, duration_s: float, random: np.random.Generator) -> None:
         """Draw what is random of the next so many seconds."""
@@ -34,7 +43,7 @@ class FreeRotation(UniformRotation):
 
     def __init__(
         self,
-        spin: Spin,
+        spin: Spin | Callable[[], Spin],
         inertia: Callable[[], Array],
         gradient: Callable[[float], Array] = lambda _: np.zeros(3),
         damping_s: float | None = None,
@@ -45,7 +54,11 @@ class FreeRotation(UniformRotation):
         self._inertia, self._gradient, self._sigma = inertia, gradient, torque_sigma
         self._body: RigidBody | None = None
         self._torques = Torques(damping=1 / (damping_s or math.inf))
-        self._time_s, self._state = 0.0, super().at(0.0)
+        self._time_s = 0.0
+
+    @cached_property
+    def _state(self) -> tuple[Array, Array]:
+        return super().at(0.0)
 
     def disturb(self, duration_s: float, random: np.random.Generator) -> None:
         if self._sigma is not None:

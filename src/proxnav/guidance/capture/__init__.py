@@ -1,0 +1,1 @@
+"""The approach to a fixture on a tumbling satellite, and the way out if tracking is lost."""
