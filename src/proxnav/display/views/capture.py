@@ -40,12 +40,12 @@ def _corridor(scene: Scene) -> list[Shape]:
     if status.columns["class"][0] < 0 or tumbling_lidar.phase(scene) == "searching":
         return [flight.label(scene, "fixture", shapes.FOUND, np.zeros(3), "no fixture yet", -200)]
     fixture, hold, corridor = corridor_of(status, pose.inverse().translation)
-    fixture, hold = (Pose(translation=pose.apply(place)) for place in (fixture, hold))
+    fixture, hold = pose.apply(np.array([fixture, hold]))
     return [
         Surface("corridor", _CORRIDOR + "40", corridor, pose),
-        Solid("place", shapes.FOUND, fixture, np.full(3, 18 * scene.pixel)),
-        Solid("hold point", _CORRIDOR, hold, np.full(3, 9 * scene.pixel)),
-        flight.label(scene, "fixture", shapes.FOUND, fixture.translation, "fixture", 30),
+        Solid("place", shapes.FOUND, Pose(translation=fixture), np.full(3, 18 * scene.pixel)),
+        Solid("hold point", _CORRIDOR, Pose(translation=hold), np.full(3, 9 * scene.pixel)),
+        flight.label(scene, "fixture", shapes.FOUND, fixture, "fixture", 30),
     ]
 
 
