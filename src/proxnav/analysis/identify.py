@@ -2,6 +2,7 @@
 
 import html
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -16,6 +17,9 @@ from proxnav.geometry.mesh import Mesh
 from proxnav.messages import Table, topics
 from proxnav.scenarios.documents import to_yaml
 from proxnav.scenarios.worlds.catalogue import STRANGER, CatalogueWorld
+
+_MEMBER_SIGMA = 0.05
+"""Of a member's size, over that of the mesh which stands for its class."""
 
 
 def score(scenario: CatalogueWorld, log: Log) -> Score:
@@ -53,16 +57,20 @@ def _model(scenario: CatalogueWorld, log: Log) -> Mesh | None:
 
 
 def write_files(scenario: CatalogueWorld, log: Log, folder: Path) -> None:
-    """A sure answer's mesh, and a scenario that tracks with it, in which it is the truth too."""
+    """A sure answer's mesh, and a scenario that tracks the same true target with it."""
     if model := _model(scenario, log):
         write_ply(folder / "model.ply", model.vertices, model.faces)
-        track = {
+        track: dict[str, Any] = {
             "format": 1,
             "extends": "tumbling_lidar",
             "description": f"Track a {names_of(scenario)[_best(log[topics.IDENTITY][-1])]}",
-            "target": {"shape": "model.ply"},
+            "fidelity": scenario.fidelity,
             "onboard": {"model": "model.ply"},
+            "estimator": {"scale_sigma_fraction": _MEMBER_SIGMA},
         }
+        if not log.replayed:  # Its flaws are in the mesh already.
+            write_ply(folder / "target.ply", scenario.mesh.vertices, scenario.mesh.faces)
+            track["target"] = {"shape": "target.ply", "scale_sigma_fraction": 0}
         write_whole(folder / "track.yaml", to_yaml(track))
 
 

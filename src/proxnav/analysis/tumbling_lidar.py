@@ -1,9 +1,11 @@
 """Scores and views of a tumbling target that is tracked by LIDAR."""
 
+from pathlib import Path
+
 import numpy as np
 import plotly.graph_objects as go
 
-from proxnav.analysis import plots, tumbling_pose
+from proxnav.analysis import built_model, plots, tumbling_pose
 from proxnav.analysis.log import Log
 from proxnav.analysis.scoring import Score
 from proxnav.messages import NANOSECONDS, topics
@@ -18,7 +20,16 @@ def score(scenario: TumblingWorld, log: Log) -> Score:
         result.figures["ambiguous_fraction"] = float(np.mean(poses > 1))
         if poses.any():
             result.figures["acquired_s"] = float(time_s[np.argmax(poses > 0)])
+    if scenario.builds_model:
+        result.errors.pop("offset_m", None)  # The model has an origin of its own.
+    if (model := built_model.built_model(log)) and not log.replayed:
+        result.figures |= built_model.figures(scenario, model)
     return result
+
+
+def write_files(scenario: TumblingWorld, log: Log, folder: Path) -> None:
+    if built_model.built_model(log):
+        built_model.write_track_file(folder)
 
 
 def registration_views(log: Log) -> dict[str, go.Figure]:
@@ -36,6 +47,8 @@ def registration_views(log: Log) -> dict[str, go.Figure]:
 
 def views(scenario: TumblingWorld, log: Log) -> dict[str, go.Figure]:
     figures = registration_views(log)
-    if not log.replayed:
+    if model := built_model.built_model(log):
+        figures["The model that was built"] = plots.scene([plots.solid(model, "model")])
+    elif not (log.replayed or scenario.builds_model):
         figures["The model"] = plots.scene([plots.solid(scenario.model, "model")])
     return figures | tumbling_pose.views(scenario, log)

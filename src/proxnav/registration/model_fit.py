@@ -40,6 +40,7 @@ _TOLERANCE = 0.01
 """Of the radius: a return this far from the model, beside the noise, still agrees with it."""
 _MISSING = 0.15
 """What a missing return counts for, beside one in the wrong place. Dark parts lose many."""
+_ALIKE = math.cos(math.radians(25))
 _COHERENCE = 4.0
 """About so many patches share one error of the model."""
 
@@ -132,7 +133,7 @@ class Model:
 
         # A guess that is good to a fraction of a pixel needs no help from the outline.
         pose, values, near = guess, calibration.mean.copy(), blur < _OUTLINE_PIXELS * scan.footprint
-        steered, blur = not (near or self._partial), 0.0 if near else blur
+        steered, blur = not near, 0.0 if near else blur
         for left in reversed(range(_MOST_ITERATIONS)):
             laid = self._laid(scan, pose, values)
             heights = self._heights(scan, laid, pose, values)
@@ -171,6 +172,9 @@ class Model:
 
     def _heights(self, scan: ModelScan, laid: _Laid, pose: Pose, values: Array) -> _Heights:
         struck, size = np.isfinite(laid.struck_ranges), 1 + values[0]
+        if self._partial:  # A ray may pass through a face that is lacking, and strike one behind.
+            alike = np.einsum("ni,ni->n", scan.normals @ pose.rotation, laid.normals)
+            struck &= np.abs(alike) > _ALIKE
         struck &= struck.sum() >= FEWEST_RAYS / 2
         rays, ranges, expected, normals = (column[struck] for column in laid[1:])
         facing, hits = np.einsum("ni,ni->n", normals, rays), laid.origin + expected[:, None] * rays

@@ -35,7 +35,7 @@ FORMAT = 1
 _OURS = (
     *("scenario.yaml", "metrics.json", "report.html", "log", "bag"),
     *("map.ply", "shape.ply", "sites.csv", "model.ply", "track.yaml", "calibration.yaml"),
-    *("estimate.tum", "target.tum", "truth.tum", "smoothed.tum"),
+    *("target.ply", "estimate.tum", "target.tum", "truth.tum", "smoothed.tum"),
 )
 
 

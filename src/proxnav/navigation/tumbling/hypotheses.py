@@ -52,6 +52,10 @@ class Hypotheses:
             weights[each.kind] = max(weights[each.kind], np.exp(-4 * each.shortfall / _REFUTED))
         return weights / (weights.sum() or 1.0)
 
+    def adopt(self, fit: ModelFit) -> None:
+        """A pose of the first model that is known to be the right one."""
+        self._weigh([Hypothesis(0, fit)])
+
     def search(self, scan: ModelScan, afresh: bool) -> bool | None:
         """Whether the first is still the first, or `None` if nothing was found.
 

@@ -1,7 +1,7 @@
 """The estimator node of `tumbling_lidar`: registration and the motion filter feed each other."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from proxnav.component import AnyTopic, Outbox
 from proxnav.filters.ekf import Gaussian
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.pose import Pose
+from proxnav.hardware.sensor import SensorSettings
 from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.messages import Cloud, Message, Table, topics
 from proxnav.navigation.attitude.history import OwnAttitude
@@ -21,10 +22,12 @@ from proxnav.navigation.tumbling.motion_filter import MotionFilterSettings
 from proxnav.navigation.tumbling.node import OUTPUTS, TumblingEstimator
 from proxnav.navigation.tumbling.scan_filter import ScanFilter, calibration_of, slow_errors
 from proxnav.onboard.model import OnboardModel, required
+from proxnav.onboard.prior import Prior
 from proxnav.registration.background import foreground
+from proxnav.registration.model_fit import ModelFit
 from proxnav.registration.model_scan import ModelScan
 from proxnav.registration.model_search import search_of
-from proxnav.settings import Number, Settings
+from proxnav.settings import Number, Positive, Settings
 
 _LOST_RAD = math.radians(25)
 """A prediction less sure than this could seed the wrong one of two poses that look alike."""
@@ -44,6 +47,15 @@ class LidarEstimatorSettings(MotionFilterSettings):
     """It uses no prior state, and finds the target in the scans."""
     scale_sigma_fraction: Number = Field(0.03, ge=0, le=0.2)
     """Of the target's size over its model's, which is estimated."""
+    build_s: Positive | None = None
+    """Know neither shape nor inertia: build a model from the scans for so long, then track it."""
+
+    def restated(self, prior: Prior) -> Prior:
+        restated = super().restated(prior)
+        if self.build_s and "target_attitude" in prior:
+            variance = restated.covariance("target_attitude")
+            return restated.with_block("target_attitude", prior["target_attitude"], variance)
+        return restated
 
 
 class LidarEstimator(TumblingEstimator):
@@ -59,7 +71,13 @@ class LidarEstimator(TumblingEstimator):
         lidar = onboard.sensor("lidar", LidarSettings)
         sigma = onboard.noise_scale * lidar.range_sigma_m
         self.lidar = lidar.model_copy(update={"range_sigma_m": sigma})
-        self._searches = [search_of(mesh) for mesh in self.models()]
+        self.searches = [search_of(mesh) for mesh in self.models()]
+
+    @classmethod
+    def variant(cls, settings: Any, sensors: Mapping[str, SensorSettings]) -> Any:
+        from proxnav.navigation.tumbling.model_builder import ModelBuilder
+
+        return ModelBuilder if settings.build_s else cls
 
     def models(self) -> Sequence[Mesh]:
         """Those that the target may be."""
@@ -67,7 +85,7 @@ class LidarEstimator(TumblingEstimator):
 
     @property
     def reach(self) -> float:
-        return max(search.model.mesh.radius for search in self._searches)
+        return max(search.model.mesh.radius for search in self.searches)
 
     def slow_errors(self) -> dict[str, SlowError]:
         return slow_errors(self.onboard, self.settings.scale_sigma_fraction)
@@ -75,7 +93,7 @@ class LidarEstimator(TumblingEstimator):
     def begin(self, stamp: int) -> None:
         super().begin(stamp)
         self.filter = ScanFilter(self.motion, self.settings, self.onboard)
-        self.hypotheses = Hypotheses(self._searches, self.filter.first_calibration)
+        self.hypotheses = Hypotheses(self.searches, self.filter.first_calibration)
         self._failures, self._agreement, self._used = 0, 0.0, False
         self._next_check, self.used_s = math.inf, self.time_s(stamp)
 
@@ -90,7 +108,7 @@ class LidarEstimator(TumblingEstimator):
         return belief
 
     def report(self, stamp: int) -> Outbox:
-        poses, age_s = len(self.hypotheses), self.time_s(stamp) - self.used_s
+        poses, age_s = self.poses, self.time_s(stamp) - self.used_s
         found = "tracking" if self._used and age_s <= _NEXT_SCAN_S else "coasting"
         state = {0: "searching", 1: found}.get(poses * self.is_locked, "ambiguous")
         mean, covariance = calibration_of(self.filter.track.belief)
@@ -106,9 +124,14 @@ class LidarEstimator(TumblingEstimator):
         return super().report(stamp) | {topics.TRACKING: table}
 
     @property
+    def poses(self) -> int:
+        """How many fit all that has been seen."""
+        return len(self.hypotheses)
+
+    @property
     def is_locked(self) -> bool:
         """Whether what it publishes is the motion filter's."""
-        return bool(self.hypotheses)
+        return bool(self.poses)
 
     def finish(self, stamp: int) -> Outbox:
         if not self.hypotheses:
@@ -141,12 +164,9 @@ class LidarEstimator(TumblingEstimator):
         guarded = self.health.guards("lidar") or not whole
         held = self._register(scan, time_s, own, mounting, whole)
         if held is None:
-            self._failures += 1
-            self.counts["scan not matched: the model does not fit"] += 1
-            self.health.judge("lidar", math.inf, 6, False)
+            self.refuse_scan()
             return
         fit = self.hypotheses.first.fit
-        self._failures, self._agreement = 0, fit.agreement
         if held:
             self.filter.take(time_s, fit, own, mounting, guarded)
             self.note_track("lidar", self.filter.track)
@@ -155,18 +175,39 @@ class LidarEstimator(TumblingEstimator):
             self._next_check = 2 * _SETTLED_SCANS
         if self.filter.track.accepted:
             self.hypotheses.confirm()
-            self._used, self.used_s = True, time_s
+        self.note_fit(time_s, fit)
         if fit.agreement > _CONVINCING and self.filter.track.used > _SETTLED_SCANS:
             self._next_check = math.inf
+
+    def refuse_scan(self) -> None:
+        self._failures += 1
+        self.counts["scan not matched: the model does not fit"] += 1
+        self.health.judge("lidar", math.inf, 6, False)
+
+    def note_fit(self, time_s: float, fit: ModelFit) -> None:
+        """The filter has been given it."""
+        self._failures, self._agreement = 0, fit.agreement
+        if self.filter.track.accepted:
+            self._used, self.used_s = True, time_s
+
+    def is_lost(self, time_s: float) -> bool:
+        variance = self.filter.belief_at(time_s).marginal("attitude").trace()
+        return not self._is_second(time_s) and bool(variance > _LOST_RAD**2)
+
+    def may_search(self) -> bool:
+        """A search is slow, so after a few in vain it is tried only now and then."""
+        return self._failures <= 2 or not self._failures % _SCANS_BETWEEN_SEARCHES
+
+    def _is_second(self, time_s: float) -> bool:
+        return self.filter.track.used == 1 and time_s - self.filter.track.time_s < _NEXT_SCAN_S
 
     def _register(
         self, scan: ModelScan, time_s: float, own: OwnAttitude, mounting: Pose, whole: bool
     ) -> bool | None:
         """Whether the filter's own pose was found again, or `None` if no pose was."""
         track, hypotheses = self.filter.track, self.hypotheses
-        second = track.used == 1 and time_s - track.time_s < _NEXT_SCAN_S
-        unsure = self.filter.belief_at(time_s).marginal("attitude").trace() > _LOST_RAD**2
-        if hypotheses and (second or not unsure):
+        second = self._is_second(time_s)
+        if hypotheses and not self.is_lost(time_s):
             least = _LEAST_WHILE_TRACKING if track.used >= _SETTLED_SCANS else LEAST_AGREEMENT
             guess = self.filter.guess(time_s, own, mounting)
             held = hypotheses.follow(scan, *guess, least)
@@ -175,7 +216,7 @@ class LidarEstimator(TumblingEstimator):
                 return hypotheses.search(scan, afresh=False) is not False
             if held is not None or self.health.guards("lidar") or not (self._failures or second):
                 return held
-        if not whole or (self._failures > 2 and self._failures % _SCANS_BETWEEN_SEARCHES):
+        if not (whole and self.may_search()):
             return None
         if hypotheses.search(scan, afresh=True) is None:
             return None

@@ -139,6 +139,10 @@ class MotionFilter:
         )
         return Track(time_s, wide.update(_measurement(wide, sighting)), used=1, nis=math.nan)
 
+    def solved(self, track: Track, poses: Sequence[tuple[float, Sighting]]) -> Track:
+        """From these poses alone, as a whole. The last is of the track's time."""
+        return replace(track, belief=refit(self.motion, self._prior, track.belief, poses))
+
     def _model_tested(self, track: Track) -> Track:
         """Poses that drift off as another inertia or a damping would have it are not at fault."""
         if track.used % _TEST_EVERY or self._settings.estimate_inertia:
@@ -157,7 +161,7 @@ class MotionFilter:
             return replace(track, first_poses=())
         poses = (*track.first_poses, (track.time_s, sighting))
         if track.used in _REFITS:
-            track = replace(track, belief=refit(self.motion, self._prior, track.belief, poses))
+            track = self.solved(track, poses)
         return replace(track, first_poses=poses)
 
     def _is_blind(self, track: Track) -> bool:

@@ -35,7 +35,7 @@ def refit(
     fading = {
         name: own.sigmas**2 * np.clip(2 * own.lasts_s / span_s, 1 / len(seen), 1.0) * len(seen)
         for name, own in motion.errors.items()
-        if own.lasts_s < np.inf
+        if own.lasts_s < np.inf and name in seen[0].slopes
     }
     constant = [name for name in seen[0].slopes if name in prior.mean.at and name not in fading]
     tables = [_whitened(sighting, constant, fading) for sighting in seen]

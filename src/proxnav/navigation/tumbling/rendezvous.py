@@ -36,6 +36,9 @@ _LOCKING_POSES = 8
 class RendezvousSettings(LidarEstimatorSettings):
     """The dynamic motion filter, fed by registration against each model of a catalogue."""
 
+    build_s: None = None
+    """It needs a catalogue."""
+
     def restated(self, prior: Prior) -> Prior:
         """The chaser's position and velocity are handed over from far-range navigation."""
         restated = super().restated(prior)

@@ -1,20 +1,23 @@
 """The motion filter on fits of a model to scans, with the LIDAR's flaws and the model's errors."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from proxnav.arrays import Array
-from proxnav.filters.ekf import Gaussian
+from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.geometry import so3
-from proxnav.geometry.pose import Pose
+from proxnav.geometry.pose import Pose, UncertainPose
 from proxnav.navigation.attitude.history import OwnAttitude
 from proxnav.navigation.tumbling import thrust
 from proxnav.navigation.tumbling.model import Motion, SlowError
 from proxnav.navigation.tumbling.motion_filter import MotionFilter, MotionFilterSettings
 from proxnav.navigation.tumbling.sighting import Sighting, expected_sighting
 from proxnav.onboard.model import OnboardModel
+from proxnav.registration.growing_model import Keyframe
 from proxnav.registration.model_fit import CALIBRATION, Calibration, ModelFit
 
 SCALE, _WANDER, _MISALIGNMENT = "scale", "model_error", "lidar.misalignment"
@@ -71,6 +74,24 @@ class ScanFilter:
             jacobian[:, belief.mean.at[_MISALIGNMENT]] = -pose.inverse().adjoint()[:, 3:]
         return Guess(pose, belief.project(jacobian), calibration_of(belief))
 
+    def smooth(self, keyframes: Sequence[Keyframe], spread: Array) -> None:
+        """Solve the motion anew from the keyframes' poses, and put each where that has it.
+
+        `spread` is the covariance of each pose. The last keyframe is of the track's time.
+        """
+        poses = [
+            (each.time_s, Sighting.of(UncertainPose(each.lidar @ each.pose, spread), {}))
+            for each in keyframes
+        ]
+        self.track = self._filter.solved(self.track, poses)
+        state, times_s = self.track.belief.mean, [each.time_s for each in keyframes]
+        samples = state.scatter(np.zeros((1, state.size)))
+        paths = self._filter.motion.paths(samples, np.array([times_s[-1], *times_s[::-1]]))
+        past = zip(keyframes[::-1], paths["attitude"][0], paths["position"][0], strict=True)
+        for each, attitude, position in past:
+            then = state.replace(attitude=attitude, position=position)
+            each.pose = each.lidar.inverse() @ expected_sighting(then)[0]
+
     def take(
         self, time_s: float, fit: ModelFit, own: OwnAttitude, body_from_lidar: Pose, guarded: bool
     ) -> None:
@@ -86,6 +107,13 @@ class ScanFilter:
     ) -> None:
         self.track = self._filter.restart(time_s, self._sighting(fit, own, body_from_lidar))
         self._last, self._own_error = None, np.eye(3)
+
+    def carry_on(self, motion: Gaussian) -> None:
+        """After a restart, with this belief about `rate` and `velocity` from another filter."""
+        belief, rows = self.track.belief, np.eye(6)
+        jacobian = belief.mean.columns(rate=rows[:, :3], velocity=rows[:, 3:])
+        known = Measurement(motion.mean.minus(belief.mean), jacobian, motion.covariance)
+        self.track = replace(self.track, belief=belief.update(known), used=2, nis=0.0)
 
     def _sighting(self, fit: ModelFit, own: OwnAttitude, body_from_lidar: Pose) -> Sighting:
         free = np.flatnonzero(self.first_calibration.covariance.diagonal())

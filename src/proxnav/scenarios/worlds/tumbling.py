@@ -128,6 +128,11 @@ class TumblingWorld(NearSatellite):
         """The target's rate at the first stamp, in its own axes."""
         return np.radians(self.target.rate_deg_s)
 
+    @property
+    def builds_model(self) -> bool:
+        """Then flight code has no model, and takes the first attitude only to name its axes."""
+        return bool(getattr(getattr(self, "estimator", None), "build_s", None))
+
     def shape(self, wing_rad: float = 0.0) -> Mesh:
         return satellite_of(self.target.shape, self.target.shape_units, self.target.seed, wing_rad)
 
@@ -190,7 +195,8 @@ class TumblingWorld(NearSatellite):
         own = self.first_attitude(np.array(self.spacecraft.position_m or _BEHIND))
         prior = prior.with_block("attitude", own, onboard.noise_scale**2 * factor @ factor.T)
         if self.spacecraft.position_m is None:
-            return prior
+            axes = so3.from_xyzw(np.array(target.attitude_xyzw))
+            return prior.with_block("target_attitude", axes) if self.builds_model else prior
 
         for name, true, error in self.first_guesses():
             mean = so3.plus(true, on * error) if true.ndim == 2 else true + on * error
@@ -228,7 +234,7 @@ class TumblingWorld(NearSatellite):
                 InputWarning,
                 stacklevel=2,
             )
-        if self.parts.get("estimator") == "model_tracker":
+        if self.parts.get("estimator") == "model_tracker" and not self.builds_model:
             true, modelled = self.shape().radius, self.model.radius
             if not 0.01 < true / modelled < 100:
                 raise InputError(
