@@ -18,8 +18,8 @@ from proxnav.messages import Table, topics
 from proxnav.scenarios.documents import to_yaml
 from proxnav.scenarios.worlds.catalogue import STRANGER, CatalogueWorld
 
-_MEMBER_SIGMA = 0.05
-"""Of a member's size, over that of the mesh which stands for its class."""
+_MEMBER_SIGMA = 0.02
+"""Of the radius: how far a member's surface is from that of the mesh that stands for its class."""
 
 
 def score(scenario: CatalogueWorld, log: Log) -> Score:
@@ -66,7 +66,10 @@ def write_files(scenario: CatalogueWorld, log: Log, folder: Path) -> None:
             "description": f"Track a {names_of(scenario)[_best(log[topics.IDENTITY][-1])]}",
             "fidelity": scenario.fidelity,
             "onboard": {"model": "model.ply"},
-            "estimator": {"scale_sigma_fraction": _MEMBER_SIGMA},
+            "estimator": {
+                "shape_sigma_m": round(_MEMBER_SIGMA * model.radius, 6),
+                "scale_sigma_fraction": 0,
+            },
         }
         if not log.replayed:  # Its flaws are in the mesh already.
             write_ply(folder / "target.ply", scenario.mesh.vertices, scenario.mesh.faces)

@@ -38,6 +38,8 @@ _LOOSE = 0.3
 """The σ of a motion that the scan does not show: in radians, and as a share of the radius."""
 _TOLERANCE = 0.01
 """Of the radius: a return this far from the model, beside the noise, still agrees with it."""
+_FURTHEST = 0.04
+"""Of the radius: a return that is further off counts as if it were this far."""
 _MISSING = 0.15
 """What a missing return counts for, beside one in the wrong place. Dark parts lose many."""
 _ALIKE = math.cos(math.radians(25))
@@ -63,15 +65,25 @@ class ModelFit:
 
     pose: Pose
     values: Array
+    inliers: float
+    """The share of the returns that lie on the model."""
     agreement: float
-    """The share of the returns that lie on the model, and less where the model has more."""
+    """That, and less where the model should have given more returns."""
+    mismatch: float
+    """The RMS height of the returns over the model, beyond their noise."""
+    lengths: Array
+    """How far a unit of each error moves the model's farthest point."""
+    patches: Patches | None
     rows: Array
     residual: Array
     noise: Array
     shared: Array
     dof: int
     """How many of the errors the scan shows."""
-    patches: Patches | None
+
+    @property
+    def radius(self) -> float:
+        return float(self.lengths[3])
 
 
 class _Heights(NamedTuple):
@@ -151,13 +163,14 @@ class Model:
             near = near or settled or left < _MOST_ITERATIONS // 3
             blur = 0.0 if near else blur / 2
             pose, values[free] = pose.plus(step[:6]), values[free] + step[6:]
-        agreement = self._agreement(scan, laid, pose)
-        return ModelFit(pose, values, agreement, *sums.whitened(loose, lengths), sums.patches)
+        inliers, agreement = self._agreement(scan, laid, pose)
+        mismatch, linear = _mismatch(heights, self.mesh.radius), sums.whitened(loose, lengths)
+        return ModelFit(pose, values, inliers, agreement, mismatch, lengths, sums.patches, *linear)
 
     def agreement(self, scan: ModelScan, lidar_from_model: Pose, slack: float = 0.0) -> float:
         """With the model at its own size."""
         laid = self._laid(scan, lidar_from_model, np.zeros(len(CALIBRATION)))
-        return self._agreement(scan, laid, lidar_from_model, slack)
+        return self._agreement(scan, laid, lidar_from_model, slack)[1]
 
     def _laid(self, scan: ModelScan, pose: Pose, values: Array) -> _Laid:
         points = _lidar(scan, values).corrected(scan.points) @ pose.rotation / (1 + values[0])
@@ -180,7 +193,9 @@ class Model:
         facing, hits = np.einsum("ni,ni->n", normals, rays), laid.origin + expected[:, None] * rays
         slopes = _lidar(scan, values).height_slopes(scan.points[struck], normals @ pose.rotation.T)
         heights = size * facing * (ranges - expected) + values[2] * slopes[:, 1]
-        floor = (0.1 * scan.sigma) ** 2 + (_FLOOR_PIXELS * scan.footprint) ** 2
+        floor = (
+            (0.1 * scan.sigma) ** 2 + (_FLOOR_PIXELS * scan.footprint) ** 2 + scan.shape_sigma**2
+        )
         growth = -np.einsum("ni,ni->n", normals, hits)
         jacobian = np.column_stack([-normals, size * np.cross(normals, hits), growth, slopes])
         return _Heights(heights, (scan.sigma * facing) ** 2 + floor, jacobian, hits, normals)
@@ -198,23 +213,26 @@ class Model:
         normals = across / gaps[:, None]
         jacobian = np.hstack([-normals, np.cross(normals, nearest)])
         weighted = jacobian.T * _weights(
-            gaps, math.hypot(_OUTLINE_PIXELS * scan.footprint, blur) ** 2
+            gaps, math.hypot(_OUTLINE_PIXELS * scan.footprint, blur, scan.shape_sigma) ** 2
         )
         return weighted @ jacobian, weighted @ gaps
 
-    def _agreement(self, scan: ModelScan, laid: _Laid, pose: Pose, slack: float = 0.0) -> float:
+    def _agreement(
+        self, scan: ModelScan, laid: _Laid, pose: Pose, slack: float = 0.0
+    ) -> tuple[float, float]:
         tolerance = 3.5 * scan.sigma + 0.3 * scan.footprint * (1 + scan.gap) + slack
-        tolerance += _TOLERANCE * self.mesh.radius
+        tolerance += _TOLERANCE * self.mesh.radius + 3 * scan.shape_sigma
         off = ~(np.abs(laid.ranges - laid.struck_ranges) < tolerance)
         agreeing = len(off) - int(off.sum())
         if off.any():  # At an edge, or at a slant, a ray may pass by the place of its return.
             points = laid.origin + laid.ranges[off, None] * laid.rays[off]
             agreeing += int(np.count_nonzero(self.surface.distances(points) < tolerance / 2))
+        inliers = agreeing / len(off)
         if self._partial:
-            return agreeing / len(off)
+            return inliers, inliers
         model_from_lidar = Pose(pose.rotation.T, laid.origin)
         expected = np.isfinite(self.renderer.depths(model_from_lidar, *scan.lidar.pinhole))
-        return agreeing / len(off) / (1 + _MISSING * scan.missing(expected))
+        return inliers, inliers / (1 + _MISSING * scan.missing(expected))
 
 
 class _Sums:
@@ -252,6 +270,11 @@ class _Sums:
         shared = ways * np.sqrt(variances.clip(min=0)) @ ways.T
         dof = max(int(np.count_nonzero(strengths > 4 * loose[0, 0])), 1)
         return rows, -whiten @ self.gradient, whiten @ white @ whiten.T + lasting, shared, dof
+
+
+def _mismatch(heights: _Heights, radius: float) -> float:
+    excess = np.minimum(heights.values**2, (_FURTHEST * radius) ** 2) - heights.variances
+    return math.sqrt(max(float(excess.sum()), 0.0) / max(len(excess), 1))
 
 
 def _lidar(scan: ModelScan, values: Array) -> LidarModel:

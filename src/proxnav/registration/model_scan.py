@@ -19,8 +19,9 @@ _DENSE, _NEIGHBOURS = 0.5, 12
 class ModelScan:
     """Its returns, a sample of them in `points`, and which pixels had one."""
 
-    def __init__(self, cloud: Array, lidar: LidarSettings) -> None:
-        pinhole, self.lidar = lidar.pinhole, lidar
+    def __init__(self, cloud: Array, lidar: LidarSettings, shape_sigma: float = 0.0) -> None:
+        """`shape_sigma` is how far the body is known to be from any model of it."""
+        pinhole, self.lidar, self.shape_sigma = lidar.pinhole, lidar, shape_sigma
         self.cloud = cloud = np.asarray(cloud[pinhole.sees(cloud)], float)
         columns, rows = np.rint(pinhole.project(cloud)).astype(int).T
         self.returned = np.zeros(pinhole.rows * pinhole.columns, bool)

@@ -1,5 +1,6 @@
 """Which model the target is, and in which pose: all the answers that fit every scan so far."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,9 +17,13 @@ LEAST_AGREEMENT = 0.75
 """Of a pose that is found with no guess."""
 _CHANCE = 0.006
 """Two poses that are both right differ by up to this in agreement, through the pixels at edges."""
-_REFUTED = 0.04
-"""A pose is dropped once its shortfalls beyond chance add up to this."""
-_MOST_KEPT = 8
+_MISLEADING, _KEPT = 0.5, 0.97
+"""And by this share of the returns that lie on neither, as the body is not quite the model. The
+worst scan is remembered, fading by the second number with each later one."""
+_REFUTED, _MOST_A_SCAN = 0.04, 0.015
+"""A pose is dropped once its shortfalls beyond chance add up to the first. One that has been
+followed is not dropped for one poor fit."""
+_MOST_KEPT, _TURNED_RAD = 8, math.radians(30)
 
 
 @dataclass(eq=False)
@@ -37,6 +42,7 @@ class Hypotheses:
         self._searches, self._calibration = searches, calibration
         self._all: list[Hypothesis] = []
         self._errors: ModelErrors | None = None
+        self._unexplained = 0.0
 
     def __len__(self) -> int:
         return sum(1 + len(self._searches[each.kind].symmetries) for each in self._all)
@@ -56,10 +62,11 @@ class Hypotheses:
         """A pose of the first model that is known to be the right one."""
         self._weigh([Hypothesis(0, fit)])
 
-    def search(self, scan: ModelScan, afresh: bool) -> bool | None:
+    def search(self, scan: ModelScan, afresh: bool, unlike: Pose | None = None) -> bool | None:
         """Whether the first is still the first, or `None` if nothing was found.
 
-        Unless `afresh`, they have been fitted to this scan, and what is found joins them.
+        Unless `afresh`, they have been fitted to this scan, and what is found joins them. With
+        `unlike`, the best must be turned far from that pose, which no fault in the ranges would do.
         """
         found = [
             Hypothesis(kind, fit)
@@ -68,7 +75,7 @@ class Hypotheses:
             if fit.agreement >= LEAST_AGREEMENT
         ]
         found.sort(key=lambda each: -each.fit.agreement)
-        if not found:
+        if not found or (unlike and math.hypot(*found[0].fit.pose.minus(unlike)[3:]) < _TURNED_RAD):
             return None
         if afresh:
             return self._weigh(found)
@@ -90,7 +97,7 @@ class Hypotheses:
             return None
         for each, fit in zip(self._all, fits, strict=True):
             each.fit = fit
-        return self._weigh(self._all)
+        return self._weigh(self._all, _MOST_A_SCAN)
 
     def confirm(self) -> None:
         """The filter has accepted the first's last fit, so its residuals are the model's errors."""
@@ -125,10 +132,13 @@ class Hypotheses:
         again = search.model.fit(scan, search.settle(scan, guess), calibration, errors)
         return again if again.agreement > fit.agreement + _CHANCE else fit
 
-    def _weigh(self, fitted: list[Hypothesis]) -> bool:
+    def _weigh(self, fitted: list[Hypothesis], most: float = 1.0) -> bool:
         before, best = self._all[:1], max(each.fit.agreement for each in fitted)
+        unexplained = 1 - max(each.fit.inliers for each in fitted)
+        self._unexplained = max(unexplained, _KEPT * self._unexplained)
+        chance = _CHANCE + _MISLEADING * self._unexplained
         for each in fitted:
-            each.shortfall += max(best - each.fit.agreement - _CHANCE, 0.0)
+            each.shortfall += min(max(best - each.fit.agreement - chance, 0.0), most)
         least = min(each.shortfall for each in fitted)
         for each in fitted:
             each.shortfall -= least

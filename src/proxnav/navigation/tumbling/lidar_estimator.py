@@ -27,7 +27,7 @@ from proxnav.registration.background import foreground
 from proxnav.registration.model_fit import ModelFit
 from proxnav.registration.model_scan import ModelScan
 from proxnav.registration.model_search import search_of
-from proxnav.settings import Number, Positive, Settings
+from proxnav.settings import NonNegative, Number, Positive, Settings
 
 _LOST_RAD = math.radians(25)
 """A prediction less sure than this could seed the wrong one of two poses that look alike."""
@@ -36,8 +36,8 @@ _NEXT_SCAN_S = 10.0
 _SCANS_BETWEEN_SEARCHES = 5
 _SETTLED_SCANS, _LEAST_WHILE_TRACKING = 5, 0.5
 """After so many poses the prediction vouches for a fit, and this agreement will do."""
-_CONVINCING = 0.9
-"""Until a pose has agreed so well, a better one is looked for at growing intervals."""
+_DOUBTFUL = 0.85
+"""Below this agreement a better pose is looked for, at growing intervals."""
 
 
 class LidarEstimatorSettings(MotionFilterSettings):
@@ -47,6 +47,8 @@ class LidarEstimatorSettings(MotionFilterSettings):
     """It uses no prior state, and finds the target in the scans."""
     scale_sigma_fraction: Number = Field(0.03, ge=0, le=0.2)
     """Of the target's size over its model's, which is estimated."""
+    shape_sigma_m: NonNegative = 0.0
+    """Of the model's surface, if it is known to be only like the target's."""
     build_s: Positive | None = None
     """Know neither shape nor inertia: build a model from the scans for so long, then track it."""
 
@@ -93,9 +95,10 @@ class LidarEstimator(TumblingEstimator):
     def begin(self, stamp: int) -> None:
         super().begin(stamp)
         self.filter = ScanFilter(self.motion, self.settings, self.onboard)
+        self.filter.mismatch = self.settings.shape_sigma_m
         self.hypotheses = Hypotheses(self.searches, self.filter.first_calibration)
         self._failures, self._agreement, self._used = 0, 0.0, False
-        self._next_check, self.used_s = math.inf, self.time_s(stamp)
+        self._next_check, self.used_s = _SETTLED_SCANS, self.time_s(stamp)
 
     def belief_at(self, time_s: float) -> Gaussian:
         """While several poses fit, the covariance spans them all."""
@@ -149,7 +152,7 @@ class LidarEstimator(TumblingEstimator):
         self.take_cloud(points, message.stamp, mounting)
 
     def take_cloud(self, points: Array, stamp: int, mounting: Pose) -> None:
-        if (scan := ModelScan(points, self.lidar)).usable:
+        if (scan := ModelScan(points, self.lidar, self.settings.shape_sigma_m)).usable:
             self.take_scan(scan, self.time_s(stamp), self.own_attitude(stamp), mounting)
         else:
             self.counts["scan not matched: too few points"] += 1
@@ -168,16 +171,18 @@ class LidarEstimator(TumblingEstimator):
             return
         fit = self.hypotheses.first.fit
         if held:
+            mismatch = self.filter.mismatch
             self.filter.take(time_s, fit, own, mounting, guarded)
+            if self.filter.mismatch > mismatch:
+                self.counts["the target's shape is not the model's"] += 1
+                self.health.suspect_model()
             self.note_track("lidar", self.filter.track)
         else:
             self.filter.restart(time_s, fit, own, mounting)
-            self._next_check = 2 * _SETTLED_SCANS
+            self._next_check = _SETTLED_SCANS
         if self.filter.track.accepted:
             self.hypotheses.confirm()
         self.note_fit(time_s, fit)
-        if fit.agreement > _CONVINCING and self.filter.track.used > _SETTLED_SCANS:
-            self._next_check = math.inf
 
     def refuse_scan(self) -> None:
         self._failures += 1
@@ -206,19 +211,19 @@ class LidarEstimator(TumblingEstimator):
     ) -> bool | None:
         """Whether the filter's own pose was found again, or `None` if no pose was."""
         track, hypotheses = self.filter.track, self.hypotheses
-        second = self._is_second(time_s)
+        second, unlike = self._is_second(time_s), None
         if hypotheses and not self.is_lost(time_s):
             least = _LEAST_WHILE_TRACKING if track.used >= _SETTLED_SCANS else LEAST_AGREEMENT
             guess = self.filter.guess(time_s, own, mounting)
             held = hypotheses.follow(scan, *guess, least)
-            if held and whole and track.used >= self._next_check:
-                self._next_check *= 2
+            doubtful = whole and hypotheses.first.fit.agreement < _DOUBTFUL
+            if held and doubtful and track.used >= self._next_check:
+                self._next_check = track.used + max(track.used // 2, _SETTLED_SCANS)
                 return hypotheses.search(scan, afresh=False) is not False
-            if held is not None or self.health.guards("lidar") or not (self._failures or second):
+            if held is not None or not (self._failures or second):
                 return held
-        if not (whole and self.may_search()):
-            return None
-        if hypotheses.search(scan, afresh=True) is None:
+            unlike = guess.pose if self.health.guards("lidar") else None
+        if not (whole and self.may_search()) or hypotheses.search(scan, True, unlike) is None:
             return None
         self.counts.update(["lost, and found again"] * (track.used > 1))
         return second and len(hypotheses) == 1

@@ -92,8 +92,8 @@ class RendezvousEstimator(LidarEstimator):
     def take_cloud(self, points: Array, stamp: int, mounting: Pose) -> None:
         own, time_s = self.own_attitude(stamp), self.time_s(stamp)
         ranges = math.hypot(*self._orbit(0.0).mean["position"]) / self._fitting_m
-        scan, whole = ModelScan(points, self.lidar), ranges > _SEARCH_RANGES[0]
-        near = ranges < _SEARCH_RANGES[1]
+        scan = ModelScan(points, self.lidar, self.settings.shape_sigma_m)
+        whole, near = ranges > _SEARCH_RANGES[0], ranges < _SEARCH_RANGES[1]
         if fitted := scan.usable and (near or self._locked):
             self.take_scan(scan, time_s, own, mounting, whole and near)
             self._views += bool(self.hypotheses)

@@ -14,7 +14,7 @@ from proxnav.geometry.pose import Pose, UncertainPose
 from proxnav.navigation.attitude.history import OwnAttitude
 from proxnav.navigation.tumbling import thrust
 from proxnav.navigation.tumbling.model import Motion, SlowError
-from proxnav.navigation.tumbling.motion_filter import MotionFilter, MotionFilterSettings
+from proxnav.navigation.tumbling.motion_filter import MotionFilter, MotionFilterSettings, Track
 from proxnav.navigation.tumbling.sighting import Sighting, expected_sighting
 from proxnav.onboard.model import OnboardModel
 from proxnav.registration.growing_model import Keyframe
@@ -24,6 +24,10 @@ SCALE, _WANDER, _MISALIGNMENT = "scale", "model_error", "lidar.misalignment"
 _BLOCKS = (SCALE, *(f"lidar.{name}" for name in CALIBRATION[1:]))
 _VIEW_RAD, _LONGEST_S = 1.0, 1000.0
 """The model's errors move the fit in a new way once the view has turned so far, or in this time."""
+_SLOWEST_S = 10.0
+"""An error of the model passes for a rate, if it comes into view in about this time."""
+_LEAST_MISMATCH = 0.003
+"""Of the radius. A model that fits better than this cannot be what moves the poses."""
 
 
 class Guess(NamedTuple):
@@ -57,6 +61,8 @@ class ScanFilter:
         """The time of the last fit, and the LIDAR's place in `target` then."""
         self._own_error: Array = np.eye(3)
         """While the star tracker is blind: the MEKF's error in `world`, as the target shows it."""
+        self.mismatch = 0.0
+        """The σ of errors of the model that move a whole fit, and so leave no residual."""
 
     def belief_at(self, time_s: float) -> Gaussian:
         return self._filter.belief_at(self.track, time_s)
@@ -95,9 +101,24 @@ class ScanFilter:
     def take(
         self, time_s: float, fit: ModelFit, own: OwnAttitude, body_from_lidar: Pose, guarded: bool
     ) -> None:
-        sighting = self._sighting(fit, own, body_from_lidar)
+        """If two poses in a row are refused, the model is blamed, where that explains them."""
+        sighting, before, last = (
+            self._sighting(fit, own, body_from_lidar),
+            self.track,
+            self.mismatch,
+        )
         self._fade(time_s, fit)
-        self.track = self._filter.update(self.track, time_s, sighting, guarded)
+        self.track = self._filter.update(before, time_s, sighting, guarded)
+        if (
+            not (self.track.accepted or before.accepted)
+            and fit.mismatch > _LEAST_MISMATCH * fit.radius
+        ):
+            self.mismatch = max(fit.mismatch, min(2 * last, 3 * fit.mismatch))
+            wider = self._sighting(fit, own, body_from_lidar)
+            retried = self._filter.update(self._loosened(before, fit), time_s, wider, True)
+            self.track, self.mismatch = (
+                (retried, self.mismatch) if retried.accepted else (self.track, last)
+            )
         self._own_error = np.eye(3)
         if sighting.unoriented:
             self._own_error = self.track.belief.mean["attitude"] @ sighting.pose.rotation.T
@@ -115,11 +136,22 @@ class ScanFilter:
         known = Measurement(motion.mean.minus(belief.mean), jacobian, motion.covariance)
         self.track = replace(self.track, belief=belief.update(known), used=2, nis=0.0)
 
+    def _loosened(self, track: Track, fit: ModelFit) -> Track:
+        """What the poses have told is in doubt by as much as the model is."""
+        angle, belief = self.mismatch / fit.radius, track.belief
+        spreads = dict.fromkeys(("position", "mass_centre"), self.mismatch**2)
+        spreads |= {"attitude": angle**2, "rate": (angle / _SLOWEST_S) ** 2, _WANDER: 1.0}
+        spreads |= {"velocity": (self.mismatch / _SLOWEST_S) ** 2}
+        spreads |= {SCALE: angle**2} if SCALE in belief.mean.at else {}
+        return replace(track, belief=belief.inflated(**spreads), rival=None)
+
     def _sighting(self, fit: ModelFit, own: OwnAttitude, body_from_lidar: Pose) -> Sighting:
         free = np.flatnonzero(self.first_calibration.covariance.diagonal())
         slopes = {_BLOCKS[index]: fit.rows[:, 6 + n, None] for n, index in enumerate(free)}
         residual = fit.residual + fit.rows[:, 6:] @ fit.values[free]
         slopes[_WANDER] = fit.shared
+        if self.mismatch:
+            slopes[_WANDER] = fit.shared + fit.rows * self.mismatch / fit.lengths
         sighting = Sighting(fit.pose, fit.rows[:, :6], residual, fit.noise, slopes, fit.dof)
         return sighting.mounted(body_from_lidar, _MISALIGNMENT).oriented(own)
 
