@@ -8,6 +8,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+from bounds import bound_of
 from pages import Section
 from scipy.stats import chi2
 
@@ -16,12 +17,19 @@ from proxnav.cli.display import progress_bar
 
 ROOT = Path(__file__).resolve().parents[1]
 FIRST_SEED, FIDELITIES = 101, ("ideal", "realistic")
+ERRORS, BOUND_SEEDS = ("position_m", "attitude_deg"), 3
+BOUNDED = (
+    *("attitude_manoeuvres", "cruise", "identify", "rfs_ellipse", "rfs_periodic"),
+    *("tumbling_pose", "tumbling_shape"),
+)
+Bounds = list[dict[str, float]]
 HEADER = [
     "Scenario",
     "Fidelity",
     "Seeds",
     "Position, m",
     "Attitude, °",
+    "Over the bound",
     "Mean NEES",
     "Covariance",
     "Runs with an alarm",
@@ -40,15 +48,27 @@ def number(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.10g}" if math.isfinite(value) else "none"
 
 
-def row(name: str, fidelity: str, runs: list[dict[str, Any]]) -> list[str]:
+def rms(values: list[float]) -> float:
+    return math.sqrt(sum(v * v for v in values) / len(values)) if values else math.nan
+
+
+def bounds_of(name: str, fidelity: str) -> Bounds:
+    """Of the realistic world, for the first seeds. They differ little from seed to seed."""
+    seeds = range(
+        FIRST_SEED, FIRST_SEED + BOUND_SEEDS * (name in BOUNDED and fidelity == "realistic")
+    )
+    return [bound_of(proxnav.load_scenario(name, {"fidelity": fidelity}, seed)) for seed in seeds]
+
+
+def row(name: str, fidelity: str, runs: list[dict[str, Any]], bounds: Bounds) -> list[str]:
     """Errors are the RMS over the seeds of each run's second half."""
 
     def column(key: str) -> list[float]:
         return [run[key] for run in runs if math.isfinite(run.get(key, math.nan))]
 
-    def rms(error: str) -> str:
-        values = column(f"errors.{error}.settled")
-        return number(math.sqrt(sum(v * v for v in values) / len(values))) if values else "none"
+    errors = {name: rms(column(f"errors.{name}.settled")) for name in ERRORS}
+    ratios = [errors[name] / rms([own.get(name, math.nan) for own in bounds]) for name in ERRORS]
+    ratio = "; ".join(f"{r:.2f}" if math.isfinite(r) else "none" for r in ratios)
 
     tests, failed = column("nees.mean"), sum(run["status"] == "failed" for run in runs)
     nees, judged = "none", "no estimate"
@@ -62,26 +82,31 @@ def row(name: str, fidelity: str, runs: list[dict[str, Any]]) -> list[str]:
         f"`{name}`",
         fidelity,
         seeds,
-        rms("position_m"),
-        rms("attitude_deg"),
+        *map(number, errors.values()),
+        ratio if any(bounds) else "none",
         nees,
         judged,
         str(alarmed),
     ]
 
 
-def measured(name: str, fidelity: str, runs: int, **options: Any) -> list[str]:
-    folder = ROOT / "runs" / "credibility" / f"{name}-{fidelity}"
-    settings = {"fidelity": fidelity, "seed": FIRST_SEED}
-    with progress_bar(f"{name}, {fidelity}", folder) as progress:
+def flown(
+    name: str, settings: dict[str, Any], runs: int, folder: Path, **options: Any
+) -> list[dict[str, Any]]:
+    """The metrics of each run."""
+    settings = settings | {"seed": FIRST_SEED}
+    with progress_bar(folder.name, folder) as progress:
         result = proxnav.campaign(
             name, runs=runs, out=folder, overrides=settings, progress=progress, **options
         )
-    table = [
-        dict(zip(result.runs, cells, strict=True))
-        for cells in zip(*result.runs.values(), strict=True)
-    ]
-    return row(name, fidelity, table)
+    each = zip(*result.runs.values(), strict=True)
+    return [dict(zip(result.runs, cells, strict=True)) for cells in each]
+
+
+def measured(name: str, fidelity: str, runs: int, **options: Any) -> list[str]:
+    folder = ROOT / "runs" / "credibility" / f"{name}-{fidelity}"
+    table = flown(name, {"fidelity": fidelity}, runs, folder, **options)
+    return row(name, fidelity, table, bounds_of(name, fidelity))
 
 
 def main() -> None:

@@ -102,8 +102,9 @@ def simulated(scenario) -> dict:
     return mail
 
 
-def at_truth(scenario, onboard) -> tuple[Motion, Gaussian]:
-    """The estimator's prior covariance about the true start."""
+def true_model(scenario):
+    """The onboard model, with the estimator's prior covariance about the true start."""
+    onboard = scenario.onboard_model()
     target, (position, velocity) = scenario.target, scenario.first_orbit()
     prior = scenario.estimator.restated(onboard.prior)
     true = {
@@ -115,10 +116,14 @@ def at_truth(scenario, onboard) -> tuple[Motion, Gaussian]:
         "velocity": velocity,
     }
     prior = prior.updated(Gaussian(State(**true), prior.covariance(*true)))
+    return replace(onboard, prior=prior)
+
+
+def at_truth(scenario, onboard) -> tuple[Motion, Gaussian]:
     errors = ShapeEstimator(scenario.estimator, onboard, np.random.default_rng(0)).slow_errors()
     share = scenario.spacecraft.radiation_pressure_sigma_fraction
     errors["radiation_pressure"] = SlowError(np.array([share]))
-    motion = Unpadded(replace(onboard, prior=prior), scenario.estimator, errors)
+    motion = Unpadded(true_model(scenario), scenario.estimator, errors)
     return motion, motion.prior(*CALIBRATION)
 
 

@@ -28,6 +28,8 @@ class _Flight(NamedTuple):
     """Truth, seen from the target."""
 
     time_s: Array
+    range: Array
+    """From the fixture."""
     off_hold: Array
     clearance: Array
     """Between the chaser's sphere and the surface, at its least since the step before."""
@@ -44,6 +46,9 @@ def score(scenario: CaptureWorld, log: Log) -> Score:
         result.figures["propellant_kg"] = float(budget.columns["propellant_kg"][0])
     if flight := _flight(scenario, log):
         result.figures |= _capture(flight) | _drift(scenario, log)
+        if rows and backing.any():
+            when_s = rows["stamp"][backing.argmax()] / NANOSECONDS
+            result.figures["retreat_m"] = float(np.interp(when_s, flight.time_s, flight.range))
     return result
 
 
@@ -91,7 +96,8 @@ def _flight(scenario: CaptureWorld, log: Log) -> _Flight | None:
     gaps = RayCaster(scenario.mesh).distances(between.reshape(-1, 3)).reshape(_BETWEEN, -1)
     hold = fixture.position + scenario.corridor.hold_m * fixture.axis
     clearance = gaps.min(axis=0) - scenario.spacecraft.radius_m
-    return _Flight(chaser.time_s, np.linalg.norm(places - hold, axis=1), clearance)
+    away, off_hold = (np.linalg.norm(places - end, axis=1) for end in (fixture.position, hold))
+    return _Flight(chaser.time_s, away, off_hold, clearance)
 
 
 def _in_target(chaser: Track, target: Track) -> Array:
