@@ -120,6 +120,8 @@ def test_it_names_the_target_and_hands_it_to_the_tracker(plain, tmp_path):
     assert "<b>plank" not in (tmp_path / "report.html").read_text(encoding="utf-8")
     tracking = proxnav.load_scenario(tmp_path / "track.yaml")
     np.testing.assert_allclose(tracking.model.extent, [6, 2.4, 0.6], rtol=1e-5)
+    assert tracking.target.shape != tracking.onboard.model
+    np.testing.assert_allclose(tracking.mesh.extent, result.scenario.mesh.extent, rtol=1e-5)
 
 
 def test_with_every_flaw_it_names_the_target_and_keeps_its_attitude(plain):

@@ -8,8 +8,9 @@ from proxnav.component import Inbox
 from proxnav.errors import InputWarning
 from proxnav.filters.state import State
 from proxnav.geometry import so3
+from proxnav.geometry.pose import Pose
 from proxnav.messages import NANOSECONDS, topics
-from proxnav.navigation.tumbling.sighting import expected_sighting
+from proxnav.navigation.tumbling.sighting import Sighting, expected_sighting
 from proxnav.runtime.in_process import Stack
 
 SPARSE = {"step_s": 5, "sensors.pose_sensor.period_s": 1, "sensors.star_tracker.period_s": 1}
@@ -30,6 +31,36 @@ def test_the_measurements_jacobian_matches_finite_differences():
     pose, jacobian = expected_sighting(state)
     columns = [expected_sighting(state.plus(d))[0].minus(pose) / 1e-7 for d in 1e-7 * np.eye(9)]
     np.testing.assert_allclose(jacobian, np.transpose(columns), atol=1e-5)
+
+
+def test_a_sightings_jacobian_matches_finite_differences_far_from_its_pose():
+    random = np.random.default_rng(0)
+    blocks = {"position": np.full(3, 9.0), "mass_centre": np.ones(3), "tilt": np.zeros(3)}
+    state = State(attitude=so3.exp(np.ones(3)), **blocks)
+    pose = expected_sighting(state)[0].plus(random.normal(0, 0.3, 6))
+    sighting = Sighting(pose, random.normal(size=(7, 6)), np.zeros(7), np.eye(7))
+    sighting = sighting.mounted(Pose(), "tilt")
+    whole = sighting.measurement(state)
+    moved = [sighting.measurement(state.plus(d)).innovation for d in 1e-7 * np.eye(12)]
+    np.testing.assert_allclose(whole.jacobian, (whole.innovation - moved).T / 1e-7, atol=1e-4)
+
+
+def test_the_realistic_world_is_honest_through_a_blinded_star_tracker():
+    settings = {"fidelity": "realistic", "target.sun": [-0.2, -1, 0.5], "step_s": 2}
+    settings |= {"duration_s": 700}
+    runs = [proxnav.run("tumbling_pose", overrides=settings, seed=s).metrics for s in range(4)]
+    assert all(run["counts"]["estimator"]["star_tracker/attitude: no reading"] > 20 for run in runs)
+    assert 2.5 < np.mean([run["nees"]["mean"] for run in runs]) < 11
+    assert not any(run["health"]["alarms"] for run in runs)
+
+
+@pytest.mark.parametrize(
+    "flaw", [{"onboard.inertia_error_fraction": [0.02, 0, 0]}, {"target.damping_s": 2e4}]
+)
+def test_a_wrong_model_is_blamed_and_not_the_sensor(flaw):
+    metrics = fly(700, flaw).metrics
+    assert metrics["health"]["seconds"].keys() == {"navigation", "model"}
+    assert metrics["errors"]["attitude_deg"]["final"] < 0.2
 
 
 @pytest.mark.parametrize(
