@@ -5,8 +5,8 @@ acceleration. The planet's oblateness and solar radiation pressure are taken to 
 star reading, the chaser's attitude could be any.
 """
 
-from dataclasses import replace
 import math
+from dataclasses import replace
 
 import numpy as np
 

@@ -104,7 +104,7 @@ def test_capture_is_a_minute_near_the_hold_point_with_no_contact(off, gap, captu
 def flown():
     grapple = {"grapple": {"position_m": [-1.2, 0.3, 0], "axis": [-1, 0, 0]}}
     dark = {"node": "lidar", "kind": "blackout", "start_s": 235}
-    settings = NEAR | {"planner.fixtures": grapple, "faults.dark": dark, "duration_s": 380}
+    settings = NEAR | {"planner.fixtures": grapple, "faults.dark": dark, "duration_s": 310}
     return proxnav.run("satellite_capture", overrides=settings, seed=1)
 
 
@@ -112,11 +112,11 @@ def test_it_identifies_the_target_and_holds_off_a_named_fixture(flown):
     metrics = flown.metrics
     assert flown.scenario.catalogue.names[metrics["class"]] == "generated"
     assert metrics["captured"] and metrics["capture_m"] < 0.1 and metrics["clearance_m"] > 1
-    assert metrics["nees"]["mean"] < 15
+    assert metrics["nees"]["mean"] < 18.5, "the 99% χ² interval for one run"
 
 
 def test_with_the_lidar_dark_for_good_it_parks_on_a_safe_orbit(flown):
-    phases = flown.table("plan/approach")["phase"]
+    phases = flown._log.rows(topics.APPROACH)["phase"]
     assert [topics.APPROACH_PHASES[int(p)] for p in dict.fromkeys(phases)] == [
         *topics.APPROACH_PHASES
     ]

@@ -42,6 +42,14 @@ def test_a_fit_finds_the_scale_and_the_lidars_flaws_within_its_covariance():
     assert 3 < np.mean(tests) < 14
 
 
+def test_a_flat_face_at_arms_length_does_not_bias_the_calibration():
+    lidar, near = lidar_of(**{"sensors.lidar.fov_deg": 60}), Pose(translation=np.array([2.9, 0, 0]))
+    wide = Calibration(np.zeros(5), np.diag([0.03, 0.02, 0.01, 0.003, 0.005]) ** 2)
+    scan = ModelScan(lidar.scan(near.inverse()), lidar.settings)
+    fit = Model(MESH).fit(scan, near, wide, steps=0)
+    assert fit.residual @ np.linalg.solve(fit.noise, fit.residual) < 30
+
+
 def test_a_turned_wing_is_learnt_and_stops_pulling_the_pose():
     lidar, model = lidar_of(**{"target.appendage_deg": 10}), Model(MESH)
     errors, lasting = ModelErrors(MESH.radius), 0.0

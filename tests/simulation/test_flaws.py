@@ -34,6 +34,8 @@ CASES = {
 }
 """What a flaw needs in order to show."""
 SEEN_BY = {"target.scale_sigma_fraction": "lidar", "target.appendage_deg": "lidar"}
+TOLD = "onboard.target_damping_sigma_per_s"
+"""No flaw is drawn by it: it is the σ that flight code is told for `target.damping_s`."""
 
 
 def small_body(name, small_survey):
@@ -77,6 +79,8 @@ def simulated(name, settings, node):
     if node == "prior":
         belief = scenario.onboard_model().prior.belief
         return numbers(belief.mean.blocks())
+    if node == "prior's σ":
+        return scenario.onboard_model().prior.belief.covariance.diagonal()
     nodes = [own for own in scenario.nodes() if not own.flight]
     outputs = next(own for own in nodes if own.name == node).kind.outputs
     stack = Stack(nodes, lambda topic, message: topic in outputs and sent.append(numbers(message)))
@@ -95,6 +99,7 @@ def simulated(name, settings, node):
 def test_each_flaw_alone_changes_what_its_part_does(name, key, value, small_survey):
     block, own = key.split(".")[:2]
     node = SEEN_BY.get(key) or {"sensors": own, "onboard": "prior"}.get(block, "truth")
+    node = "prior's σ" if key == TOLD else node
     settings = SMALL[name] | CASES.get(key, {}) | small_body(name, small_survey)
     if key.endswith("correlated_readings"):
         settings |= {key: 2, key.replace("readings", "sigma_fraction"): 3}

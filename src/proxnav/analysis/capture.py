@@ -37,6 +37,7 @@ class _Flight(NamedTuple):
 
 def score(scenario: CaptureWorld, log: Log) -> Score:
     result = tumbling_lidar.score(scenario, log)
+    result.errors.pop("predicted_position_m", None)  # The prediction is of a free drift.
     if (answer := log.last(topics.IDENTITY)) and answer.columns["probability"][:-1].any():
         result.figures["class"] = int(answer.columns["probability"].argmax())
     if rows := log.rows(topics.APPROACH):

@@ -11,11 +11,11 @@ from proxnav.filters.noise import white_acceleration
 from proxnav.filters.state import State
 from proxnav.navigation.fdir.gating import Verdict
 
-_OFFSET, _JITTER = 0.2, 0.05
+_OFFSET, _JITTER = 0.15, 0.02
 """Of the reach: how far a cloud's middle is from the body's, and how it jumps between clouds."""
 _TIDE_S2 = 4e-6
 """The most acceleration that an orbit about the Earth gives, for each metre from the target."""
-_THRUST_SHARE, _LASTING_S = 0.06, 100.0
+_THRUST_SHARE, _LASTING_S = 0.03, 100.0
 """The error in thrust, with room for a weak thruster, and for how long it or the tide lasts."""
 _SPEED_M_S = 0.005
 

@@ -11,6 +11,8 @@ _KEPT = 0.95
 """Of what is known of a patch, each time that it is seen again: a part may move at any time."""
 _SIGNIFICANT = 2.5
 """A mean height within so many of its own σ is noise."""
+_PART = 25.0
+"""About so many patches of a solar panel are in view."""
 _CLIPPED = 4.0
 """In σ. One stray return should not condemn a patch."""
 
@@ -20,10 +22,14 @@ class Patches(NamedTuple):
 
     names: Indices
     of_return: Indices
-    weights: Array
-    """The sum of the inverse variances of each one's heights."""
     sums: Array
-    """And of the heights, so weighted."""
+    """Over each one's returns, rows of: 1, and 1, the height and its square over the variance."""
+    sigma: float
+    """The noise of a range."""
+
+    @property
+    def weights(self) -> Array:
+        return self.sums[1]
 
 
 class ModelErrors:
@@ -31,29 +37,39 @@ class ModelErrors:
 
     def __init__(self, radius: float) -> None:
         self._cell, self._side = radius / _CELLS_A_RADIUS, 2 * _CELLS_A_RADIUS + 1
-        self._weights, self._sums = np.zeros((2, 6 * self._side**3))
+        self._sums = np.zeros((4, 6 * self._side**3))
 
-    def patches(self, points: Array, normals: Array, heights: Array, variances: Array) -> Patches:
+    def patches(
+        self, points: Array, normals: Array, heights: Array, variances: Array, sigma: float
+    ) -> Patches:
+        """`sigma` is the noise of a range."""
         cubes = (points / self._cell + self._side / 2).astype(int).clip(0, self._side - 1)
         facing = np.hstack([normals, -normals]).argmax(axis=1)
         keys = 6 * (cubes @ self._side ** np.arange(3)) + facing
         names, of_return = np.unique(keys, return_inverse=True)
-        limit = _CLIPPED * np.sqrt(variances)
-        sums = np.bincount(of_return, heights.clip(-limit, limit) / variances)
-        weights = np.bincount(of_return, 1 / variances)
-        return Patches(names, of_return, *np.array([weights, sums], float))
+        limit = _CLIPPED * np.sqrt(variances).clip(min=sigma)
+        heights = heights.clip(-limit, limit)
+        terms = np.ones(len(heights)), 1 / variances, heights / variances, heights**2 / variances
+        return Patches(
+            names, of_return, np.array([np.bincount(of_return, t) for t in terms]), sigma
+        )
 
     def variances(self, seen: Patches) -> Array:
         """Of each patch's offset: by its own record or by this scan, and by that of them all."""
-        weights, sums = self._weights[seen.names] + seen.weights, self._sums[seen.names] + seen.sums
-        own = np.maximum(_excess(sums, weights), _excess(seen.sums, seen.weights))
-        common = 2.2 * np.median((sums / weights) ** 2) - np.median(1 / weights)
-        return own + np.maximum(common, 0.0)
+        sums = self._sums[:, seen.names] + seen.sums
+        own = np.maximum(_excess(sums), _excess(seen.sums))
+        common = np.maximum(2.2 * np.median((sums[2] / sums[1]) ** 2) - np.median(1 / sums[1]), 0.0)
+        # An offset that stands out is of a part that has moved, whose patches all share it.
+        sharing = (1 + 2 * own / (seen.sigma**2 + 4 * common + 1e-300)).clip(max=_PART)
+        return own * sharing + common
 
     def learn(self, seen: Patches) -> None:
-        self._weights[seen.names] = _KEPT * (self._weights[seen.names] + seen.weights)
-        self._sums[seen.names] = _KEPT * (self._sums[seen.names] + seen.sums)
+        self._sums[:, seen.names] = _KEPT * (self._sums[:, seen.names] + seen.sums)
 
 
-def _excess(sums: Array, weights: Array) -> Array:
-    return ((sums / weights) ** 2 - _SIGNIFICANT**2 / weights).clip(min=0)
+def _excess(sums: Array) -> Array:
+    """The square of the mean height, or where the patch is tilted the mean square, less noise."""
+    counts, weights, heights, squares = sums
+    offset = (heights / weights) ** 2 - _SIGNIFICANT**2 / weights
+    scatter = (squares - 1.5 * counts - 2 * _SIGNIFICANT * np.sqrt(2 * counts)) / weights
+    return np.maximum(offset, scatter).clip(min=0)

@@ -71,6 +71,8 @@ class ModelFit:
     """That, and less where the model should have given more returns."""
     mismatch: float
     """The RMS height of the returns over the model, beyond their noise."""
+    quiet: float
+    """The share of the returns that lie within 2σ of it."""
     lengths: Array
     """How far a unit of each error moves the model's farthest point."""
     patches: Patches | None
@@ -94,6 +96,7 @@ class _Heights(NamedTuple):
     jacobian: Array
     hits: Array
     normals: Array
+    sigma: float
 
 
 class _Laid(NamedTuple):
@@ -126,10 +129,12 @@ class Model:
         calibration: Calibration,
         errors: ModelErrors | None = None,
         spread: Array | None = None,
+        steps: int = _MOST_ITERATIONS,
     ) -> ModelFit:
         """Gauss-Newton from a guess that is good to a few pixels.
 
         With `spread`, the guess's covariance, it stays there along what the scan does not show.
+        With no `steps` it is the fit at the guess, where all that disagrees is the model's error.
         """
         free = np.flatnonzero(calibration.covariance.diagonal())
         columns, errors = np.append(np.arange(6), 6 + free), errors or self.errors
@@ -145,8 +150,9 @@ class Model:
 
         # A guess that is good to a fraction of a pixel needs no help from the outline.
         pose, values, near = guess, calibration.mean.copy(), blur < _OUTLINE_PIXELS * scan.footprint
+        near |= not steps
         steered, blur = not near, 0.0 if near else blur
-        for left in reversed(range(_MOST_ITERATIONS)):
+        for left in reversed(range(steps + 1)):
             laid = self._laid(scan, pose, values)
             heights = self._heights(scan, laid, pose, values)
             sums = _Sums(heights, columns, blur, errors if near else None)
@@ -165,7 +171,10 @@ class Model:
             pose, values[free] = pose.plus(step[:6]), values[free] + step[6:]
         inliers, agreement = self._agreement(scan, laid, pose)
         mismatch, linear = _mismatch(heights, self.mesh.radius), sums.whitened(loose, lengths)
-        return ModelFit(pose, values, inliers, agreement, mismatch, lengths, sums.patches, *linear)
+        quiet = np.count_nonzero(heights.values**2 < 4 * heights.variances) / len(laid.rays)
+        return ModelFit(
+            pose, values, inliers, agreement, mismatch, float(quiet), lengths, sums.patches, *linear
+        )
 
     def agreement(self, scan: ModelScan, lidar_from_model: Pose, slack: float = 0.0) -> float:
         """With the model at its own size."""
@@ -191,14 +200,19 @@ class Model:
         struck &= struck.sum() >= FEWEST_RAYS / 2
         rays, ranges, expected, normals = (column[struck] for column in laid[1:])
         facing, hits = np.einsum("ni,ni->n", normals, rays), laid.origin + expected[:, None] * rays
-        slopes = _lidar(scan, values).height_slopes(scan.points[struck], normals @ pose.rotation.T)
+        # At the returns themselves, a slope would share their noise, and so be biased.
+        slopes = _lidar(scan, values).height_slopes(
+            pose.apply(size * hits), normals @ pose.rotation.T
+        )
         heights = size * facing * (ranges - expected) + values[2] * slopes[:, 1]
         floor = (
             (0.1 * scan.sigma) ** 2 + (_FLOOR_PIXELS * scan.footprint) ** 2 + scan.shape_sigma**2
         )
         growth = -np.einsum("ni,ni->n", normals, hits)
         jacobian = np.column_stack([-normals, size * np.cross(normals, hits), growth, slopes])
-        return _Heights(heights, (scan.sigma * facing) ** 2 + floor, jacobian, hits, normals)
+        return _Heights(
+            heights, (scan.sigma * facing) ** 2 + floor, jacobian, hits, normals, scan.sigma
+        )
 
     def _outline(self, scan: ModelScan, laid: _Laid, blur: float) -> tuple[Array, Array]:
         """Rays that miss draw the model sideways. They steer the fit, and claim no information."""
@@ -247,7 +261,9 @@ class _Sums:
             variances = variances + np.maximum(2.2 * np.median(values**2) - np.median(variances), 0)
         self._weights = self._robust = _weights(values, variances)
         if errors and len(values):
-            self.patches = seen = errors.patches(heights.hits, heights.normals, values, variances)
+            self.patches = seen = errors.patches(
+                heights.hits, heights.normals, values, variances, heights.sigma
+            )
             self._offsets = errors.variances(seen)
             self._weights = self._robust / (1 + self._offsets * seen.weights)[seen.of_return]
         self._weighted = self._jacobian.T * self._weights

@@ -4,6 +4,7 @@ from scipy.spatial.transform import Rotation
 
 import proxnav
 from proxnav.formats.ply import write_ply
+from proxnav.messages import topics
 from proxnav.simulation.targets.satellites import generate_satellite
 
 DARK = {"node": "lidar", "kind": "blackout", "start_s": 2, "duration_s": 60}
@@ -61,7 +62,7 @@ def test_the_dragons_real_scans_are_all_within_a_degree(shared):
 
 def test_a_realistic_target_is_tracked_honestly_and_its_scale_is_found():
     result = fly(None, fidelity="realistic", duration_s=60)
-    metrics, table = result.metrics, result.table("nav/tracking")
+    metrics, table = result.metrics, result._log.rows(topics.TRACKING)
     assert metrics["errors"]["attitude_deg"]["settled"] < 0.5 and metrics["nees"]["mean"] < 12
     assert table["scale"][-1] == pytest.approx(result.scenario.true_scale, abs=0.002)
     assert not metrics["health"]["alarms"]

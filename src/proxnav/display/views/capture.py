@@ -45,7 +45,7 @@ def _corridor(scene: Scene) -> list[Shape]:
         Surface("corridor", _CORRIDOR + "40", corridor, pose),
         Solid("place", shapes.FOUND, Pose(translation=fixture), np.full(3, 18 * scene.pixel)),
         Solid("hold point", _CORRIDOR, Pose(translation=hold), np.full(3, 9 * scene.pixel)),
-        flight.label(scene, "fixture", shapes.FOUND, fixture, "fixture", 30),
+        flight.label(scene, "fixture", shapes.FOUND, fixture, "fixture", -110),
     ]
 
 

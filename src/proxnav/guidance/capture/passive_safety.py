@@ -78,10 +78,13 @@ class Departure:
         drift = Drift(self._orbit, time_s, min(velocity_sigma, _WORST_KNOWN_M_S))
         (position, velocity), distance = orbit.reshape(2, 3), math.hypot(*orbit[:3])
         gap = math.inf if self._parking is None else math.dist(velocity, self._parking)
-        if gap < self._change and drift.ranges(position, velocity[None]).min() >= self._keep_out:
-            if gap < self._change / 10:
+        if self._parking is not None and gap < self._change:
+            now, then = drift.ranges(position, np.array([velocity, self._parking])).min(axis=1)
+            if now >= self._keep_out and (gap < self._change / 10 or then < self._keep_out):
                 return None
-        elif gap < self._change or (gap == math.inf and distance >= _PARKING * self._keep_out):
+            if then < self._keep_out:
+                self._parking = None
+        if self._parking is None and distance >= _PARKING * self._keep_out * (gap == math.inf):
             self._parking = drift.parking_velocity(position, _SAFE * self._keep_out)
         wanted = position * self._speed / distance if self._parking is None else self._parking
         return drift.next_velocity(orbit, wanted, self._change, min(self._keep_out, distance))

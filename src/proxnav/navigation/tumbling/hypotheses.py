@@ -23,7 +23,7 @@ worst scan is remembered, fading by the second number with each later one."""
 _REFUTED, _MOST_A_SCAN = 0.04, 0.015
 """A pose is dropped once its shortfalls beyond chance add up to the first. One that has been
 followed is not dropped for one poor fit."""
-_MOST_KEPT, _TURNED_RAD = 8, math.radians(30)
+_MOST_KEPT, _MOSTLY, _TURNED_RAD = 8, 0.6, math.radians(30)
 
 
 @dataclass(eq=False)
@@ -99,10 +99,19 @@ class Hypotheses:
             each.fit = fit
         return self._weigh(self._all, _MOST_A_SCAN)
 
-    def confirm(self) -> None:
-        """The filter has accepted the first's last fit, so its residuals are the model's errors."""
-        if self._errors and self.first.fit.patches:
-            self._errors.learn(self.first.fit.patches)
+    def hold(self, scan: ModelScan, guess: Pose, calibration: Calibration) -> ModelFit | None:
+        """The first's fit at its guess, if most of the scan bears that guess out.
+
+        A motion that only a displaced part shows draws a free fit along, and leaves no residual.
+        """
+        model = self._searches[self.first.kind].model
+        fit = model.fit(scan, guess, calibration, self._errors, steps=0)
+        return fit if fit.quiet > _MOSTLY else None
+
+    def confirm(self, fit: ModelFit) -> None:
+        """The filter has used this fit of the first, so its residuals are the model's errors."""
+        if self._errors and fit.patches:
+            self._errors.learn(fit.patches)
 
     def spread(self) -> Array:
         """The mean square of every pose's offset from the first, as a covariance in its axes."""

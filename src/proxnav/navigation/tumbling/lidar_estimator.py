@@ -16,6 +16,7 @@ from proxnav.hardware.sensor import SensorSettings
 from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.messages import Cloud, Message, Table, topics
 from proxnav.navigation.attitude.history import OwnAttitude
+from proxnav.navigation.fdir.agreement import agrees
 from proxnav.navigation.tumbling.hypotheses import LEAST_AGREEMENT, Hypotheses
 from proxnav.navigation.tumbling.model import SlowError
 from proxnav.navigation.tumbling.motion_filter import MotionFilterSettings
@@ -171,18 +172,40 @@ class LidarEstimator(TumblingEstimator):
             return
         fit = self.hypotheses.first.fit
         if held:
-            mismatch = self.filter.mismatch
-            self.filter.take(time_s, fit, own, mounting, guarded)
-            if self.filter.mismatch > mismatch:
-                self.counts["the target's shape is not the model's"] += 1
-                self.health.suspect_model()
+            fit = self._filtered(scan, time_s, own, mounting, guarded)
             self.note_track("lidar", self.filter.track)
         else:
             self.filter.restart(time_s, fit, own, mounting)
             self._next_check = _SETTLED_SCANS
         if self.filter.track.accepted:
-            self.hypotheses.confirm()
+            self.hypotheses.confirm(fit)
         self.note_fit(time_s, fit)
+
+    def _filtered(
+        self, scan: ModelScan, time_s: float, own: OwnAttitude, mounting: Pose, guarded: bool
+    ) -> ModelFit:
+        """Returns the fit that the filter took or refused. The model is blamed before the LIDAR."""
+        before, fit = self.filter.track, self.hypotheses.first.fit
+        self.filter.take(time_s, fit, own, mounting, guarded)
+        first = self.filter.track
+        if before.used < _SETTLED_SCANS or agrees(first.nis, first.dof):
+            return fit
+        self.filter.track = before
+        pose, _, calibration = self.filter.guess(time_s, own, mounting)
+        if held := self.hypotheses.hold(scan, pose, calibration):
+            if (
+                self.filter.retake(time_s, held, own, mounting)
+                and self.filter.track.nis < first.nis
+            ):
+                return held
+        elif not (first.accepted or before.accepted) and self.filter.retake(
+            time_s, fit, own, mounting, loosened=True
+        ):
+            self.counts["the target's shape is not the model's"] += 1
+            self.health.suspect_model()
+            return fit
+        self.filter.track = first
+        return fit
 
     def refuse_scan(self) -> None:
         self._failures += 1

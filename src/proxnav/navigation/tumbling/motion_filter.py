@@ -21,6 +21,8 @@ from proxnav.settings import Positive
 
 _REFITS = 16, 32, 64, 128, 256, 512
 _LINEAR_TURN_RAD = 0.15
+_LOST_RAD = 2 * math.pi
+"""A prediction less sure than this says nothing, and its linearisation would do harm."""
 _WINS = 5
 """Refused poses in a row that must agree with each other, for the filter to be the one at fault."""
 _WIDE = {"inertia": 0.1, "damping": 1e-4}
@@ -112,6 +114,8 @@ class MotionFilter:
         if math.isnan(track.nis) and time_s > track.time_s:
             track = _with_rate(track, time_s, sighting.pose)
         belief = self.belief_at(track, time_s)
+        if not belief.marginal("attitude").trace() < _LOST_RAD**2 and not sighting.unoriented:
+            return self.restart(time_s, sighting)
         if sighting.unoriented:
             sighting = sighting.turned_to(belief.mean["attitude"])
         measurement = _measurement(belief, sighting)

@@ -99,7 +99,7 @@ class RendezvousEstimator(LidarEstimator):
             self._views += bool(self.hypotheses)
             used, kinds = self.filter.track.used, np.count_nonzero(self.hypotheses.shares())
             self._locked = bool(used >= _LOCKING_POSES and kinds == 1)
-        self._locked &= near or self.used_s == time_s
+        self._locked &= near or self.used_s == time_s or len(points) < _FEWEST_RETURNS
         if not self._locked and whole and len(points) >= _FEWEST_RETURNS:
             line = own.rotation @ mounting.apply(points.mean(axis=0))
             if self._centre.update(line, own.covariance.trace(), self._gate(fitted)):

@@ -101,27 +101,32 @@ class ScanFilter:
     def take(
         self, time_s: float, fit: ModelFit, own: OwnAttitude, body_from_lidar: Pose, guarded: bool
     ) -> None:
-        """If two poses in a row are refused, the model is blamed, where that explains them."""
-        sighting, before, last = (
-            self._sighting(fit, own, body_from_lidar),
-            self.track,
-            self.mismatch,
-        )
+        sighting = self._sighting(fit, own, body_from_lidar)
         self._fade(time_s, fit)
-        self.track = self._filter.update(before, time_s, sighting, guarded)
-        if (
-            not (self.track.accepted or before.accepted)
-            and fit.mismatch > _LEAST_MISMATCH * fit.radius
-        ):
-            self.mismatch = max(fit.mismatch, min(2 * last, 3 * fit.mismatch))
-            wider = self._sighting(fit, own, body_from_lidar)
-            retried = self._filter.update(self._loosened(before, fit), time_s, wider, True)
-            self.track, self.mismatch = (
-                (retried, self.mismatch) if retried.accepted else (self.track, last)
-            )
+        self.track = self._filter.update(self.track, time_s, sighting, guarded)
         self._own_error = np.eye(3)
         if sighting.unoriented:
             self._own_error = self.track.belief.mean["attitude"] @ sighting.pose.rotation.T
+
+    def retake(
+        self, time_s: float, fit: ModelFit, own: OwnAttitude, mounting: Pose, loosened: bool = False
+    ) -> bool:
+        """Whether the fit is used. Otherwise nothing changes.
+
+        If `loosened`, the model is taken to be as far off as the fit's residuals allow.
+        """
+        track, mismatch = self.track, self.mismatch
+        if loosened:
+            if fit.mismatch < _LEAST_MISMATCH * fit.radius:
+                return False
+            self.mismatch = max(fit.mismatch, min(2 * mismatch, 3 * fit.mismatch))
+            track = self._loosened(track, fit)
+        track = self._filter.update(track, time_s, self._sighting(fit, own, mounting), True)
+        if track.accepted:
+            self.track = track
+        else:
+            self.mismatch = mismatch
+        return track.accepted
 
     def restart(
         self, time_s: float, fit: ModelFit, own: OwnAttitude, body_from_lidar: Pose
