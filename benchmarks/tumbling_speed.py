@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import common
 import numpy as np
+from credibility import FIDELITIES
+from satellites import FILES, PANELS
 from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
 import proxnav
@@ -68,9 +70,10 @@ def ukf_steps() -> list[list[object]]:
     return [[name, seconds / spent["proxnav"]] for name, seconds in spent.items()]
 
 
-def tracking_rate(name: str) -> list[object]:
+def tracking_rate(name: str, fidelity: str) -> list[object]:
     """Scans of a 10 Hz run, fed to the estimator alone. The first, a search, is timed apart."""
-    settings = common.spacecraft(name) | {"step_s": 0.1, "duration_s": 10}
+    settings = common.spacecraft(FILES[name]) | {"step_s": 0.1, "duration_s": 20}
+    settings |= {"fidelity": fidelity, "target.appendage_box_m": PANELS[name]}
     scenario, mail, seconds = proxnav.load_scenario("tumbling_lidar", settings), [], []
     *simulator, node = scenario.nodes()
     stack, estimator = Stack(simulator, lambda *item: mail.append(item)), node.build()
@@ -80,11 +83,11 @@ def tracking_rate(name: str) -> list[object]:
         began = time.process_time()
         estimator.step(stamp, Inbox(mail))
         seconds.append(time.process_time() - began)
-    return [name, 0.1 / np.mean(seconds[1:]), 0.1 / max(seconds[1:]), seconds[0]]
+    return [name, fidelity, 0.1 / np.mean(seconds[1:]), 0.1 / max(seconds[1:]), seconds[0]]
 
 
 if __name__ == "__main__":
     common.print_table(["UKF step, 53 states", "CPU ÷ ours"], ukf_steps())
-    tracking_rate("CloudSat")  # Compiles.
-    header = ["Model", "Times 10 Hz, mean", "At the slowest scan", "Search, s"]
-    common.print_table(header, [tracking_rate(name) for name in ("HST", "CloudSat")])
+    tracking_rate("CloudSat", "ideal")  # Compiles.
+    header = ["Model", "Fidelity", "Times 10 Hz, mean", "At the slowest scan", "Search, s"]
+    common.print_table(header, [tracking_rate(n, own) for n in FILES for own in FIDELITIES])
