@@ -6,8 +6,8 @@ from dataclasses import replace
 import common
 import numpy as np
 from credibility import FIDELITIES
-from satellites import FILES, PANELS
 from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
+from satellites import FILES, PANELS
 
 import proxnav
 from proxnav.component import Inbox

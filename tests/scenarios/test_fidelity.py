@@ -13,7 +13,7 @@ REALISTIC = {"fidelity": "realistic"}
 @pytest.mark.parametrize("name", proxnav.list_scenarios())
 def test_a_papers_scenario_is_ideal_and_its_realistic_self_survives_saving(name, tmp_path):
     assert proxnav.load_scenario(name).fidelity == (
-        "realistic" if name in ("laboratory", "rfs_manoeuvre") else "ideal"
+        "realistic" if name in ("laboratory", "rfs_manoeuvre", "satellite_capture") else "ideal"
     )
     scenario = proxnav.load_scenario(name, REALISTIC)
     (tmp_path / "saved.yaml").write_text(scenario.to_yaml(), encoding="utf-8")

@@ -106,7 +106,7 @@ def test_flight_code_reads_no_truth_and_needs_no_shape(name, tmp_path):
     scenario = proxnav.load_scenario(name)
     if hasattr(scenario, "target"):
         scenario = proxnav.load_scenario(name, {"target": {"shape": "no.obj", "shape_units": "m"}})
-    if name == "tumbling_lidar":
+    if name in ("tumbling_lidar", "satellite_capture"):
         write_ply(tmp_path / "model.ply", icosphere(0).vertices, icosphere(0).faces)
         scenario = proxnav.load_scenario(scenario, {"onboard.model": tmp_path / "model.ply"})
     if name == "identify":

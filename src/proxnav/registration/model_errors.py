@@ -38,6 +38,7 @@ class ModelErrors:
     def __init__(self, radius: float) -> None:
         self._cell, self._side = radius / _CELLS_A_RADIUS, 2 * _CELLS_A_RADIUS + 1
         self._sums = np.zeros((4, 6 * self._side**3))
+        self.has_record = False
 
     def patches(
         self, points: Array, normals: Array, heights: Array, variances: Array, sigma: float
@@ -54,16 +55,24 @@ class ModelErrors:
             names, of_return, np.array([np.bincount(of_return, t) for t in terms]), sigma
         )
 
-    def variances(self, seen: Patches) -> Array:
-        """Of each patch's offset: by its own record or by this scan, and by that of them all."""
-        sums = self._sums[:, seen.names] + seen.sums
-        own = np.maximum(_excess(sums), _excess(seen.sums))
+    def variances(self, seen: Patches, settled: bool) -> Array:
+        """Of each patch's offset: by its own record, and by that of them all.
+
+        The scan itself counts once its fit has `settled`. Before, it would blame the model for all
+        that shows the guess to be wrong, and a drift would bear itself out.
+        """
+        sums = self._sums[:, seen.names] + settled * seen.sums
+        if not (known := sums[0] > 0).any():
+            return np.zeros(len(known))
+        own, sums = np.zeros(len(known)), sums[:, known]
+        own[known] = np.maximum(_excess(sums), settled * _excess(seen.sums[:, known]))
         common = np.maximum(2.2 * np.median((sums[2] / sums[1]) ** 2) - np.median(1 / sums[1]), 0.0)
         # An offset that stands out is of a part that has moved, whose patches all share it.
         sharing = (1 + 2 * own / (seen.sigma**2 + 4 * common + 1e-300)).clip(max=_PART)
         return own * sharing + common
 
     def learn(self, seen: Patches) -> None:
+        self.has_record = True
         self._sums[:, seen.names] = _KEPT * (self._sums[:, seen.names] + seen.sums)
 
 

@@ -43,7 +43,7 @@ _FURTHEST = 0.04
 _MISSING = 0.15
 """What a missing return counts for, beside one in the wrong place. Dark parts lose many."""
 _ALIKE = math.cos(math.radians(25))
-_COHERENCE = 4.0
+_COHERENCE = 3.0
 """About so many patches share one error of the model."""
 
 
@@ -149,13 +149,12 @@ class Model:
             blur = min(blur, math.sqrt(spread.diagonal() @ lengths[:6] ** 2))
 
         # A guess that is good to a fraction of a pixel needs no help from the outline.
-        pose, values, near = guess, calibration.mean.copy(), blur < _OUTLINE_PIXELS * scan.footprint
-        near |= not steps
-        steered, blur = not near, 0.0 if near else blur
+        steered = bool(steps) and blur > _OUTLINE_PIXELS * scan.footprint
+        pose, values, near, blur = guess, calibration.mean.copy(), not steps, blur * steered
         for left in reversed(range(steps + 1)):
             laid = self._laid(scan, pose, values)
             heights = self._heights(scan, laid, pose, values)
-            sums = _Sums(heights, columns, blur, errors if near else None)
+            sums = _Sums(heights, columns, blur, errors, near)
             offset = np.append(pose.minus(guess), (values - calibration.mean)[free])
             hessian, gradient = sums.hessian + loose + anchor, sums.gradient + anchor @ offset
             if steered:
@@ -250,21 +249,26 @@ class Model:
 
 
 class _Sums:
-    """The normal equations. With `errors`, each patch weighs no more than its offset allows."""
+    """The normal equations. Each patch weighs no more than its offset allows."""
 
     def __init__(
-        self, heights: _Heights, columns: np.ndarray, blur: float, errors: ModelErrors | None
+        self,
+        heights: _Heights,
+        columns: np.ndarray,
+        blur: float,
+        errors: ModelErrors,
+        settled: bool,
     ) -> None:
         values, variances = heights.values, heights.variances + blur**2
         self._jacobian, self.patches = heights.jacobian[:, columns], None
         if len(values):  # What the noise does not explain is misalignment, or the model's relief.
             variances = variances + np.maximum(2.2 * np.median(values**2) - np.median(variances), 0)
         self._weights = self._robust = _weights(values, variances)
-        if errors and len(values):
+        if len(values) and (settled or errors.has_record):
             self.patches = seen = errors.patches(
                 heights.hits, heights.normals, values, variances, heights.sigma
             )
-            self._offsets = errors.variances(seen)
+            self._offsets = errors.variances(seen, settled)
             self._weights = self._robust / (1 + self._offsets * seen.weights)[seen.of_return]
         self._weighted = self._jacobian.T * self._weights
         self.hessian, self.gradient = self._weighted @ self._jacobian, self._weighted @ values

@@ -68,6 +68,15 @@ def test_a_realistic_target_is_tracked_honestly_and_its_scale_is_found():
     assert not metrics["health"]["alarms"]
 
 
+def test_a_drift_is_not_laid_to_the_parts_that_show_it(shared, tmp_path):
+    true = shared / "spacecraft" / "CloudSat.obj"
+    mesh = proxnav.read_mesh(true, "m")
+    write_ply(tmp_path / "large.ply", 1.02 * mesh.vertices, mesh.faces)
+    settings = {"target.shape": true, "onboard.model": tmp_path / "large.ply", "duration_s": 50}
+    result = proxnav.run("tumbling_lidar", overrides=settings | {"fidelity": "realistic"}, seed=102)
+    assert result.metrics["errors"]["attitude_deg"]["final"] < 0.5
+
+
 def test_a_model_that_is_only_like_the_target_is_blamed_and_then_allowed_for(tmp_path):
     mesh = generate_satellite(0)
     write_ply(tmp_path / "like.ply", mesh.vertices * [1.06, 0.97, 0.94], mesh.faces)

@@ -111,6 +111,8 @@ def _load(places: Array, limits: Limits) -> float:
     pushes, inward = np.diff(places, 2, axis=0) / _STEP_S**2, sights[1:-1]
     along, across = (pushes * inward).sum(axis=1), np.linalg.norm(np.cross(pushes, inward), axis=1)
     turning = np.diff(np.cross(sights[:-1], sights[1:]), axis=0) / _STEP_S**2
+    if not np.linalg.norm(sights, axis=1).all():  # It met the corridor's opposite.
+        return math.inf
     thrust = max(np.abs(along).max(), across.max()) / limits.acceleration
     return float(max(thrust, np.linalg.norm(turning, axis=1).max() / limits.turning))
 
@@ -123,4 +125,4 @@ def _slerp(start: Array, end: Array, shares: Array) -> Array:
 
 
 def _unit(vectors: Array) -> Array:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(min=1e-300))

@@ -165,14 +165,13 @@ class LidarEstimator(TumblingEstimator):
 
         Then it is not searched for, and the filter gives way to nothing.
         """
-        guarded = self.health.guards("lidar") or not whole
         held = self._register(scan, time_s, own, mounting, whole)
         if held is None:
             self.refuse_scan()
             return
         fit = self.hypotheses.first.fit
         if held:
-            fit = self._filtered(scan, time_s, own, mounting, guarded)
+            fit = self._filtered(scan, time_s, own, mounting, whole)
             self.note_track("lidar", self.filter.track)
         else:
             self.filter.restart(time_s, fit, own, mounting)
@@ -182,17 +181,19 @@ class LidarEstimator(TumblingEstimator):
         self.note_fit(time_s, fit)
 
     def _filtered(
-        self, scan: ModelScan, time_s: float, own: OwnAttitude, mounting: Pose, guarded: bool
+        self, scan: ModelScan, time_s: float, own: OwnAttitude, mounting: Pose, whole: bool
     ) -> ModelFit:
         """Returns the fit that the filter took or refused. The model is blamed before the LIDAR."""
         before, fit = self.filter.track, self.hypotheses.first.fit
-        self.filter.take(time_s, fit, own, mounting, guarded)
+        self.filter.take(time_s, fit, own, mounting, self.health.guards("lidar") or not whole)
         first = self.filter.track
-        if before.used < _SETTLED_SCANS or agrees(first.nis, first.dof):
+        if before.used < _SETTLED_SCANS or (
+            first.accepted if whole else agrees(first.nis, first.dof)
+        ):
             return fit
         self.filter.track = before
         pose, _, calibration = self.filter.guess(time_s, own, mounting)
-        if held := self.hypotheses.hold(scan, pose, calibration):
+        if not whole and (held := self.hypotheses.hold(scan, pose, calibration)):
             if (
                 self.filter.retake(time_s, held, own, mounting)
                 and self.filter.track.nis < first.nis
