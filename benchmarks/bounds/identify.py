@@ -10,9 +10,9 @@ import math
 from itertools import pairwise
 
 import numpy as np
-from bounds.attitude import I3, NONE, attitude_bound, settled
 from scipy.linalg import expm
 
+from bounds.attitude import I3, NONE, attitude_bound, settled
 from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.state import State
 from proxnav.geometry import so3
