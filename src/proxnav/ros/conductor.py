@@ -11,10 +11,10 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 
 from proxnav.component import AnyTopic, Node
-from proxnav.errors import InputError, RunError
+from proxnav.errors import RunError
 from proxnav.messages import NANOSECONDS, Message, Transforms, topics
 from proxnav.messages.frames import CLOCK, TF, fixed_frames, news
-from proxnav.ros import CONDUCTOR, protocol
+from proxnav.ros import CONDUCTOR, namespace, protocol
 from proxnav.ros.controls import Controls, Restart
 from proxnav.ros.diagnostics import DIAGNOSTICS, Diagnostics
 from proxnav.ros.drivers import beside
@@ -76,24 +76,23 @@ class Conductor:
     def conduct(self, progress: Progress | None = None, listener: Listener | None = None) -> Result:
         """Fly to the end. A reset starts the flight, and its folder, anew."""
         plan, overwrite = self._plan, self._plan.overwrite
-        while True:
-            recording = Recording(self._scenario, "launch", plan.out, overwrite, plan.bag, listener)
-            with suppress(Restart):
-                with recording:
-                    self._begin()
-                    self._fly(recording, progress)
-                return recording.result
-            overwrite = True
+        with namespace.held(self._link):
+            while True:
+                recording = Recording(
+                    self._scenario, "launch", plan.out, overwrite, plan.bag, listener
+                )
+                with suppress(Restart):
+                    with recording:
+                        self._begin()
+                        self._fly(recording, progress)
+                    return recording.result
+                overwrite = True
 
     def _begin(self) -> None:
         """Wait until every node is up, and has matched all that it talks to."""
         link, roster = self._link, self._roster
         roster.wait(lambda: roster.silent(self._inside, lambda _: True), "to start")
-        if link.node.count_publishers(link.node.resolve_topic_name(protocol.COMMANDS)) > 1:
-            raise InputError(
-                f"another stack is running in the namespace {link.node.get_namespace()}. "
-                "Give this one a --namespace, or another ROS_DOMAIN_ID."
-            )
+        namespace.require_alone(link)
         self._run, self._stamp, self._lockstep = self._plan.token + uuid.uuid4().hex, 0, None
         link.forget_sent()
         link.rejected.clear()
