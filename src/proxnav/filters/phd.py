@@ -72,10 +72,23 @@ def pair(
     maps: np.ndarray, view: View, readings: Array, noise: Array, clutter: float, spreads: Array
 ) -> Pairs:
     """`clutter` is its intensity, and `spreads` the covariance of each map's state."""
-    own, shared = maps["covariance"].copy(), times_own(maps["owner"], view.by_state, spreads)
-    found = _pair(own, shared, *view, np.ascontiguousarray(readings), noise)
+    shared = times_own(maps["owner"], view.by_state, spreads)
+    return pair_given(maps, view, shared, readings, noise, clutter, len(spreads))
+
+
+def pair_given(
+    maps: np.ndarray,
+    view: View,
+    shared: Array,
+    readings: Array,
+    noise: Array,
+    clutter: float,
+    count: int,
+) -> Pairs:
+    """For `count` maps. `shared` is each component's `by_state` times the state's covariance."""
+    found = _pair(maps["covariance"].copy(), shared, *view, np.ascontiguousarray(readings), noise)
     component, reading, density = found[:, 0].astype(int), found[:, 1].astype(int), found[:, 3]
-    cells, count = maps["owner"][component] * len(readings) + reading, len(spreads)
+    cells = maps["owner"][component] * len(readings) + reading
     mass = maps["weight"][component] * view.detection[component] * density
     totals = clutter + np.bincount(cells, mass, count * len(readings))
     shares = mass / totals[cells]

@@ -44,6 +44,13 @@ def test_a_weak_engine_is_named_and_the_map_is_kept():
     assert metrics["errors"]["position_m"]["final"] < 10 and metrics["count_error"] <= 2
 
 
+def test_an_engine_that_weakens_after_its_first_burns_is_estimated_afresh():
+    weak = {"faults.it": {"kind": "weak_thruster", "start_s": 4000}, "estimator.particles": 1}
+    metrics = proxnav.run("rfs_manoeuvre", overrides=weak | {"duration_s": 9000}, seed=1).metrics
+    assert "thrusters" in metrics["health"]["seconds"]
+    assert metrics["errors"]["position_m"]["final"] < 5 and metrics["nees"]["mean"] < 15
+
+
 def test_a_frame_behind_too_many_newer_ones_is_dropped(frames):
     counts = fed(frames, {5: 3}, SHORT | {"estimator.reorder_frames": 1})[1]
     assert counts["feature_sensor/detections: too late"] == 1

@@ -63,6 +63,18 @@ def test_the_sensor_model_inverts_and_its_jacobians_match_finite_differences(sou
     assert view.by_point[0] == pytest.approx((expected[1:4] - expected[0]).T / 1e-6, abs=1e-4)
 
 
+def test_moving_a_feature_is_moving_the_observer_back_if_the_target_does_not_turn():
+    _, onboard, belief = start({"fidelity": "realistic"})
+    state, frame = belief.mean, replace(sensor_model(onboard), readings=READING)
+    samples = state.scatter(np.zeros((1, state.size)))
+    observers = viewpoints(samples, state, frame, np.eye(3), state.size)
+    part = born(observers, frame, np.zeros(1, int), np.zeros(1, int))[0]
+    part["link"] = 0.0
+    view = view_of(part, observers, frame)[0]
+    assert view.by_point.any()
+    assert view.by_point[0] == pytest.approx(-view.by_state[0, :, :3])
+
+
 def test_the_lens_is_the_simulators():
     _, onboard, belief = start(EVERY_BLOCK)
     frame, flaws = (

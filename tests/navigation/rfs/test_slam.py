@@ -38,6 +38,7 @@ def test_a_realistic_flight_is_honest_and_raises_no_alarm():
     "flaw",
     [
         {"spacecraft.pointing_sigma_deg": 0.1},
+        {"spacecraft.pointing_sigma_deg": 0.5},
         {"spacecraft.acceleration_sigma_m_s2": 1e-4},
         {"spacecraft": {"area_m2": 3000, "radiation_pressure_sigma_fraction": 0.1}},
         {"planet": {"linear": False, "j2": 1.08263e-3}},

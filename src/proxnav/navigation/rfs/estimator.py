@@ -16,6 +16,8 @@ from proxnav.hardware.target_sensors import FeatureSensorSettings, LidarSettings
 from proxnav.messages import Cloud, Message, Table, topics
 from proxnav.navigation.estimator import Estimator
 from proxnav.navigation.input_checks import readings
+from proxnav.navigation.rfs.association import WITNESSES
+from proxnav.navigation.rfs.invariance import with_curvature
 from proxnav.navigation.rfs.motion import Motion
 from proxnav.navigation.rfs.particle_slam import ParticleSlam, SlamSettings
 from proxnav.navigation.rfs.reports import observer_odometry, target_odometry
@@ -32,8 +34,6 @@ _SUREST_DETECTION = 0.95
 _LEAST_CLUTTER = 0.5
 _UNLIKELY = 1e-5
 """A frame that lacks so many known features is not of this map."""
-_WITNESSES = 3
-"""A suspected sensor that is let back with fewer known features than this stays unconfirmed."""
 
 
 class RfsEstimator(Estimator):
@@ -100,9 +100,10 @@ class RfsEstimator(Estimator):
         nis, dof = slam.update(frame)
         if dof:
             self.note("feature_sensor", nis, dof, True)
-        error, variance = slam.burn_error()
-        if slam.motion.size_step and error**2 > variance + self._motion.size_sigma**2:
-            self.health.suspect_thrusters()
+        if slam.motion.failed:
+            error, variance = slam.burn_error()
+            if error**2 > variance + self._motion.size_sigmas[0] ** 2:
+                self.health.suspect_thrusters()
         ready = [slam]
 
         def apply(before: ParticleSlam) -> ParticleSlam:
@@ -119,11 +120,12 @@ class RfsEstimator(Estimator):
         """Wrong readings have no innovation: they would be mapped as new features.
 
         Features turn away while frames are kept out, so from then on a majority is asked for.
+        A sensor that is let back with too few witnesses stays unconfirmed.
         """
         due, found = slam.expected_detections(frame)
         if self._mismatched:
             self._mismatched = 2 * found < frame.detection * due
-            if not self._mismatched and found < _WITNESSES:
+            if not self._mismatched and found < WITNESSES:
                 self.health.judge("feature_sensor", math.inf, 3, True)
         else:
             self._mismatched = due > 0 and bdtr(found, due, frame.detection) < _UNLIKELY
@@ -153,7 +155,7 @@ class RfsEstimator(Estimator):
             self._sigmas = np.sqrt(covariances.trace(axis1=1, axis2=2))
         self._belief = slam.motion.predicted(self._belief, self._belief_s, time_s)
         self._belief_s = time_s
-        estimate = self._belief.inflated(position=self._lean_m**2), self._mean_motion, time_s
+        estimate = self._stated(), self._mean_motion, time_s
         rows = np.column_stack([np.full(len(self._points), -1), self._points, self._sigmas])
         return {
             topics.ESTIMATE: observer_odometry(stamp, *estimate),
@@ -165,11 +167,16 @@ class RfsEstimator(Estimator):
         return {topics.MAP: Cloud(stamp, "target", self._points)}
 
     def joint_belief(self) -> Gaussian:
-        belief = self._belief.inflated(position=self._lean_m**2)
-        belief = in_frame(belief, hill.in_world(self._mean_motion, self._belief_s))
+        belief = in_frame(self._stated(), hill.in_world(self._mean_motion, self._belief_s))
         return belief.renamed(
             **{prior_name(block, self.onboard): block for block in belief.mean.at}
         )
+
+    def _stated(self) -> Gaussian:
+        belief = self._belief
+        if self._motion.is_loose(belief):
+            belief = with_curvature(belief)
+        return belief.inflated(position=self._lean_m**2)
 
     def posterior(self) -> Prior:
         prior = super().posterior()

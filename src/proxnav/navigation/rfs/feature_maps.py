@@ -7,6 +7,7 @@ from scipy.special import expit
 
 from proxnav.arrays import Array, Indices
 from proxnav.filters import phd
+from proxnav.navigation.rfs.association import is_tracked, joint_pairs, steering
 from proxnav.navigation.rfs.sensing import Frame, Viewpoints, born, view_of
 
 CONFIRMED, _MOST_SUPPORT, _USEFUL, _UNCERTAINTY = 8.0, 30.0, 3.0, 0.3
@@ -70,13 +71,13 @@ class FeatureMaps:
         returning = inside * np.interp(facing, *_RETURNING)
         chance = frame.detection * np.maximum(in_sight, returning)
         view = view._replace(detection=inside * chance)
-        pairs = phd.pair(maps, view, frame.readings, noise, frame.clutter, spreads)
+        pairs = joint_pairs(maps, view, spreads, frame)
         likelihoods = phd.log_likelihoods(maps, view._replace(detection=chance), pairs)
 
         birth = _NEW_FEATURES / (_NEW_FEATURES + max(frame.false_count, 1.0))
         pairs = pairs.where(pairs.share > birth / 2)
         hits, whitened = phd.detected(maps, view, pairs, frame.readings, noise)
-        steers = _drawn(pairs, hits["owner"], random) & (hits["support"] > _USEFUL)
+        steers = steering(maps, pairs, hits["support"] > _USEFUL, frame, random)
         owners = hits["owner"][steers]
         information = phd.grams(owners, whitened[steers], self._count)
         evidence = Evidence(likelihoods, information, np.bincount(owners, minlength=self._count))
@@ -96,7 +97,7 @@ class FeatureMaps:
         """How many of a map's features were last seen and face the sensor; how many are found."""
         mine = self.features(owner)
         view, facing = view_of(mine, observers, frame)
-        due = (mine["misses"] < 0.5) & (view.detection > 0) & (facing > _FACING)
+        due = is_tracked(mine) & (view.detection > 0) & (facing > _FACING)
         noise = np.diag(frame.sigmas**2)
         pairs = phd.pair(mine, view, frame.readings, noise, frame.clutter, spreads)
         return int(due.sum()), int(due[np.unique(pairs.component)].sum())
@@ -111,6 +112,11 @@ class FeatureMaps:
         self.parts["mean"] += np.einsum(
             "nij,nj->ni", self.parts["link"], errors[self.parts["owner"]]
         )
+
+    def relink(self, transport: Array) -> None:
+        """After the first rows of each observer's error have been multiplied by its `transport`."""
+        links = self.parts["link"][..., : transport.shape[1]]
+        links[:] = phd.times_own(self.parts["owner"], links, np.linalg.inv(transport))
 
     def inherit(self, parents: Indices) -> None:
         bounds = np.searchsorted(self.parts["owner"], np.arange(self._count + 1))
@@ -163,15 +169,3 @@ def _births(observers: Viewpoints, frame: Frame, pairs: phd.Pairs, weight: float
     births["support"] = np.log(births["weight"])
     births["weight"] *= placed
     return births
-
-
-def _drawn(pairs: phd.Pairs, owners: Indices, random: np.random.Generator) -> np.ndarray:
-    """For each map and reading, at most one pair, drawn by their shares."""
-    cells = owners * pairs.totals.shape[1] + pairs.reading
-    order = np.argsort(cells, kind="stable")
-    cells, shares = cells[order], pairs.share[order]
-    ends = shares.cumsum()
-    ends -= (ends - shares)[np.searchsorted(cells, cells)]
-    draws, drawn = random.random(pairs.totals.size)[cells], np.empty(len(cells), bool)
-    drawn[order] = (ends - shares <= draws) & (draws < ends)
-    return drawn

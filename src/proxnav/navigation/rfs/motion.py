@@ -2,6 +2,7 @@
 
 import math
 from bisect import insort
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,12 +13,14 @@ from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian
 from proxnav.filters.state import Samples, State
 from proxnav.geometry import so3, so3_batch
-from proxnav.navigation.rfs.state import BULGE_TIDE, burn_size_sigma, jacobian_of, wandering
+from proxnav.navigation.rfs.state import BULGE_TIDE, burn_size_sigmas, jacobian_of, wandering
 from proxnav.onboard.model import OnboardModel, required
 from proxnav.physics import hill, quadrupole, sun
 
 _LONGEST_SPAN_RAD = 0.06
 """Of the orbit, over which the perturbations are given as one impulse in the middle."""
+FAILED_SIGMA = 0.25
+"""Of each term of the size of an engine that has failed, which may give from none to all."""
 _BURN_PARTS = 4
 """A burn that takes time is so many impulses."""
 _UNMODELLED_SHARE = 0.02
@@ -57,12 +60,17 @@ class Motion:
         if onboard.sun is not None:
             self._radiation = sun.radiation_force(onboard.sun, 1 / craft.mass_kg)
         self._impulses: list[Impulse] = []
-        self.size_sigma = burn_size_sigma(onboard)
-        self.size_step = 0.0
-        """The σ by which `burn_size` may change from one burn to the next."""
+        self.size_sigmas = burn_size_sigmas(onboard)
+        self.failed = False
+        """Whether the engine has failed, so that its size may change from burn to burn."""
 
     def world_from_hill(self, time_s: float) -> Array:
         return so3.exp(np.array([0.0, 0.0, self.mean_motion * time_s]))
+
+    def is_loose(self, belief: Gaussian) -> bool:
+        """Whether a radian's process noise covers what turning along an arc adds to a velocity."""
+        sag = belief.marginal("attitude").trace() * math.hypot(*belief.mean["velocity"]) / 2
+        return bool(self._density / self.mean_motion > sag**2)
 
     def schedule(self, now_s: float, after_s: float, change: Array) -> None:
         """A burn is centred on its time, if it is commanded early enough."""
@@ -82,12 +90,15 @@ class Motion:
     def transition(self, samples: Samples, best: int, start_s: float, end_s: float) -> Transition:
         """The Jacobian and the process noise are those of the sample numbered `best`."""
         state = _state(samples, best)
-        steps, due = [], [each for each in self._impulses if start_s <= each.time_s < end_s]
+        steps: list[Callable[[Samples, int], Transition]] = []
+        due = [each for each in self._impulses if start_s <= each.time_s < end_s]
         times = pairwise([start_s, *(impulse.time_s for impulse in due), end_s])
         for (first_s, last_s), impulse in zip(times, [*due, None], strict=True):
             spans = math.ceil(self.mean_motion * (last_s - first_s) / _LONGEST_SPAN_RAD)
             edges = pairwise(np.linspace(first_s, last_s, spans + 1).tolist())
             steps += [partial(self._span, start_s=a, end_s=b) for a, b in edges]
+            if impulse and impulse.ignites and "burn_size" in samples:
+                steps.append(self._ignited)
             steps += [partial(self._burnt, impulse=impulse)] if impulse else []
         jacobian, noise = np.eye(state.size), state.diagonal()
         for step in steps:
@@ -103,18 +114,27 @@ class Motion:
         return belief.predict(_state(samples, 0), jacobian, noise)
 
     def _burnt(self, samples: Samples, best: int, impulse: Impulse) -> Transition:
-        """`burn_size` is the share by which the engine gives too much. With none, it is noise."""
+        """With no `burn_size`, the error of the engine's size is noise."""
         state, turn = _state(samples, best), self.world_from_hill(impulse.time_s)
         change, into = impulse.change @ turn, state.columns(velocity=np.eye(3)).T
         jacobian, noise = np.eye(state.size), into @ turn.T @ impulse.covariance @ turn @ into.T
-        by_size, sigma = into @ change, self.size_sigma
+        by_size, size = into @ change, np.ones((len(samples["velocity"]), 1))
         if "burn_size" in samples:
-            row = state.at["burn_size"].start
-            by_size[row], sigma = 1.0, self.size_step * impulse.ignites
-            jacobian[:, row] = by_size
-        noise += sigma**2 * np.outer(by_size, by_size)
-        velocity = samples["velocity"] + (1 + samples.get("burn_size", 0.0)) * change
+            size += samples["burn_size"].sum(axis=1, keepdims=True)
+            jacobian += state.columns(burn_size=by_size[:, None])
+        else:
+            noise += self.size_sigmas[0] ** 2 * np.outer(by_size, by_size)
+        velocity = samples["velocity"] + size * change
         return Transition(samples | {"velocity": velocity}, jacobian, noise)
+
+    def _ignited(self, samples: Samples, best: int) -> Transition:
+        """A new step in `burn_size`. The oldest lasts only in an engine that has failed."""
+        state, shift = _state(samples, best), np.eye(len(self.size_sigmas), k=1)
+        shift[0, :2] = 1.0, self.failed
+        jacobian, noise, at = np.eye(state.size), state.diagonal(), state.at["burn_size"]
+        jacobian[at, at] = shift
+        noise[at, at][-1, -1] = (FAILED_SIGMA if self.failed else self.size_sigmas[-1]) ** 2
+        return Transition(samples | {"burn_size": samples["burn_size"] @ shift.T}, jacobian, noise)
 
     def _span(self, samples: Samples, best: int, start_s: float, end_s: float) -> Transition:
         state, coast = _state(samples, best), partial(self._coast, start_s=start_s, end_s=end_s)

@@ -19,9 +19,9 @@ from proxnav.filters.linearisation import square_root
 from proxnav.filters.state import State, moved
 from proxnav.geometry import so3
 from proxnav.navigation.estimator import EstimatorSettings
-from proxnav.navigation.rfs import shared_errors
+from proxnav.navigation.rfs import invariance, shared_errors
 from proxnav.navigation.rfs.feature_maps import FeatureMaps
-from proxnav.navigation.rfs.motion import Motion
+from proxnav.navigation.rfs.motion import FAILED_SIGMA, Motion
 from proxnav.navigation.rfs.sensing import Frame, Viewpoints
 from proxnav.navigation.rfs.state import MOTION, viewpoints
 from proxnav.onboard.prior import Prior
@@ -30,8 +30,6 @@ from proxnav.settings import Whole
 _OWN_SHARE = 0.9
 """Of the motion's first covariance, what each particle keeps. The rest is their scatter."""
 _FAILED_BURN_SIGMAS = 5.0
-_FAILED_SIGMA = 0.5
-"""Of the size of a burn by an engine that has failed, which may give anything from none to all."""
 _LEAST_LOSS = 1e-6
 """A smaller share of a variance may be rounding."""
 
@@ -101,15 +99,13 @@ class ParticleSlam:
         nis = evidence.information[best, -1, -1]
         if self._refined:
             nis -= self._correct(gained, pull)[best] @ pull[best, :, 0]
-            self._test_burn()
+            self._test_engine()
         return float(nis), 3 * int(evidence.used[best])
 
     def burn_error(self) -> tuple[float, float]:
         """The share by which the engine gives too much, and the variance of that."""
-        if "burn_size" not in self._samples or not self._refined:
-            return 0.0, 0.0
-        best, row = self._log_weights.argmax(), self._best().at["burn_size"].start
-        return self._samples["burn_size"][best, 0], self._spreads[best, row, row]
+        best, at = self._log_weights.argmax(), self._best().at["burn_size"]
+        return self._samples["burn_size"][best].sum(), self._spreads[best, at, at].sum()
 
     def belief(self) -> Gaussian:
         """The mean and covariance of the whole mixture."""
@@ -131,27 +127,37 @@ class ParticleSlam:
     def _correct(self, gained: Array, pull: Array) -> Array:
         """By each particle's information matrix and vector. Returns how far each has moved."""
         spreads = np.linalg.solve(np.eye(gained.shape[1]) + self._spreads @ gained, self._spreads)
-        self._spreads = (spreads + spreads.swapaxes(1, 2)) / 2
-        corrections = (self._spreads @ pull)[..., 0]
-        self._samples = moved(self._samples, corrections)
+        self._spreads = spreads = (spreads + spreads.swapaxes(1, 2)) / 2
+        corrections, best = (spreads @ pull)[..., 0], self._best()
         self._maps.follow(corrections)
+        own = spreads[self._log_weights.argmax(), : best.size, : best.size]
+        if not self.motion.is_loose(Gaussian(best, own)):
+            self._samples = moved(self._samples, corrections)
+            return corrections
+        self._samples, transport = invariance.corrected(self._samples, corrections)
+        spreads[:, :9] = transport @ spreads[:, :9]
+        spreads[..., :9] = spreads[..., :9] @ transport.swapaxes(1, 2)
+        self._maps.relink(transport)
         return corrections
 
-    def _test_burn(self) -> None:
-        """A likelihood-ratio test for a failed engine.
+    def _test_engine(self) -> None:
+        """A likelihood-ratio test of each term of `burn_size`.
 
-        The estimate of its error has the variance that its own has lost. If it lies far
-        beyond that, the datasheet's information is taken out again, and each later burn may differ.
+        A term's estimate has the variance that its own has lost. If one lies far beyond that, the
+        priors' information is taken out again, and each later burn may differ.
         """
-        (error, variance), before = self.burn_error(), self.motion.size_sigma**2
-        lost = max(before - variance, _LEAST_LOSS * before)
-        if self.motion.size_step or error**2 < _FAILED_BURN_SIGMAS**2 * lost:
+        if "burn_size" not in self._samples or self.motion.failed:
             return
-        row, gained = self._best().at["burn_size"].start, np.zeros_like(self._spreads)
-        gained[:, row, row] = _FAILED_SIGMA**-2 - 1 / before
-        self._correct(gained, -gained[..., row, None] * self._samples["burn_size"][:, None])
+        best, terms = self._log_weights.argmax(), self._samples["burn_size"]
+        rows, before = np.r_[self._best().at["burn_size"]], self.motion.size_sigmas**2
+        lost = np.maximum(before - self._spreads[best, rows, rows], _LEAST_LOSS * before)
+        if (terms[best] ** 2 < _FAILED_BURN_SIGMAS**2 * lost).all():
+            return
+        gained = np.zeros_like(self._spreads)
+        gained[:, rows, rows] = FAILED_SIGMA**-2 - 1 / before
+        self._correct(gained, -gained[..., rows] @ terms[..., None])
         self.motion = copy.copy(self.motion)
-        self.motion.size_step = _FAILED_SIGMA / 2
+        self.motion.failed = True
 
     def _viewpoints(self, frame: Frame) -> Viewpoints:
         turn, links = self.motion.world_from_hill(self.time_s), self._spreads.shape[1]

@@ -37,6 +37,7 @@ _SCALES: dict[str, Array | float] = {
 _ROUNDING = 1e-12
 _SUREST_BURN = 1e-3
 """The size of a burn that was taken as exact could not be put to the test."""
+_SUSPECT_BURNS = 4
 BULGE_TIDE = 6.0
 """The gradient of J2's pull is about this times J2 (R/a)² n²."""
 
@@ -73,9 +74,13 @@ def wandering(onboard: OnboardModel) -> dict[str, Wander]:
     return {name: block for name, block in blocks.items() if block.sigmas.any()}
 
 
-def burn_size_sigma(onboard: OnboardModel) -> float:
-    """As a share of the burn."""
-    return max(onboard.actuators.thrust_sigma_fraction, _SUREST_BURN)
+def burn_size_sigmas(onboard: OnboardModel) -> Array:
+    """Of the terms whose sum is the share by which the engine gives too much.
+
+    The first is the datasheet's. Each of the others is a step at one of the last burns.
+    """
+    datasheet = max(onboard.actuators.thrust_sigma_fraction, _SUREST_BURN)
+    return np.array([datasheet, *_SUSPECT_BURNS * [_SUREST_BURN]])
 
 
 def prior_name(block: str, onboard: OnboardModel) -> str:
@@ -88,7 +93,7 @@ def first_belief(prior: Prior, onboard: OnboardModel) -> Gaussian:
     bulge = onboard.tide_sigma_fraction / BULGE_TIDE
     defaults = {"quadrupole": np.full(5, bulge / math.sqrt(5)), "target_orbit": np.zeros(6)}
     if "trajectory_controller" in onboard.nodes:
-        defaults["burn_size"] = np.array([burn_size_sigma(onboard)])
+        defaults["burn_size"] = burn_size_sigmas(onboard)
     for block, sigmas in (defaults | {k: w.sigmas for k, w in wanders.items()}).items():
         if (name := prior_name(block, onboard)) not in prior:
             prior = prior.with_block(name, np.zeros(len(sigmas)), sigmas**2)
