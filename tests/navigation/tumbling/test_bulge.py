@@ -18,7 +18,7 @@ def test_five_terms_hold_what_an_oblate_planet_adds_to_the_tide_and_the_torque(e
     added = np.ravel([oblate.gravity(t, position) - round_.gravity(t, position) for t in times])
     terms = np.linalg.lstsq(slopes, added)[0]
     assert np.linalg.norm(slopes @ terms - added) < 0.02 * np.linalg.norm(added)
-    size = 1.08e-3 * (6_378_137 / 7.5e6) ** 2 * np.sqrt(1.5)
+    size = 1.08e-3 * (6_378_137 / 7.5e6) ** 2
     assert np.linalg.norm(terms) == pytest.approx(size, rel=0.02)
 
     attitude, inertia = so3.exp(np.array([0.3, -1.0, 0.5])), np.diag([2.0, 3.0, 4.0])

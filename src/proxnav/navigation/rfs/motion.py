@@ -13,7 +13,7 @@ from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian
 from proxnav.filters.state import Samples, State
 from proxnav.geometry import so3, so3_batch
-from proxnav.navigation.rfs.state import BULGE_TIDE, burn_size_sigmas, jacobian_of, wandering
+from proxnav.navigation.rfs.state import burn_size_sigmas, jacobian_of, wandering
 from proxnav.onboard.model import OnboardModel, required
 from proxnav.physics import hill, quadrupole, sun
 
@@ -142,7 +142,7 @@ class Motion:
         fresh = {k: (1 - w.kept(dt) ** 2) * w.sigmas**2 for k, w in self._wandering.items()}
         gradient = _UNMODELLED_SHARE * self._tide * n**2
         if "target_orbit" in state.at:
-            pull = gradient * self._orbit.semi_major_axis / BULGE_TIDE
+            pull = gradient * self._orbit.semi_major_axis / quadrupole.TIDE
             fresh["target_orbit"] = np.repeat([0.0, pull**2 * dt / n], 3)
         noise, tide = state.diagonal(**fresh), gradient * math.hypot(*state["position"])
         if not (density := self._density + tide**2 / n):

@@ -20,7 +20,7 @@ from proxnav.hardware.target_sensors import FeatureSensorSettings
 from proxnav.navigation.rfs.sensing import Frame, Viewpoints
 from proxnav.onboard.model import OnboardModel, required
 from proxnav.onboard.prior import Prior, carried
-from proxnav.physics import hill
+from proxnav.physics import hill, quadrupole
 
 MOTION = ("position", "velocity", "attitude")
 _SENSOR = ("misalignment", "focal_length", "distortion", "range_bias", "reading_bias", "slow_error")
@@ -38,8 +38,6 @@ _ROUNDING = 1e-12
 _SUREST_BURN = 1e-3
 """The size of a burn that was taken as exact could not be put to the test."""
 _SUSPECT_BURNS = 4
-BULGE_TIDE = 6.0
-"""The gradient of J2's pull is about this times J2 (R/a)² n²."""
 
 
 class Wander(NamedTuple):
@@ -90,8 +88,8 @@ def prior_name(block: str, onboard: OnboardModel) -> str:
 def first_belief(prior: Prior, onboard: OnboardModel) -> Gaussian:
     """The prior's blocks, and those that it lacks from the datasheets."""
     n, wanders = required(onboard.orbit, "a target in orbit").mean_motion, wandering(onboard)
-    bulge = onboard.tide_sigma_fraction / BULGE_TIDE
-    defaults = {"quadrupole": np.full(5, bulge / math.sqrt(5)), "target_orbit": np.zeros(6)}
+    bulge = quadrupole.sigmas(onboard.tide_sigma_fraction)
+    defaults = {"quadrupole": bulge, "target_orbit": np.zeros(6)}
     if "trajectory_controller" in onboard.nodes:
         defaults["burn_size"] = burn_size_sigmas(onboard)
     for block, sigmas in (defaults | {k: w.sigmas for k, w in wanders.items()}).items():

@@ -1,7 +1,7 @@
 """The planet's unknown oblateness, as five constants that a filter can estimate.
 
-The block `bulge` holds the terms of a traceless tensor Q, in the potential μ a² rᵀQr / r⁵. For J2
-about a pole p, Q is −3/2 J2 (R/a)² (ppᵀ − I/3). All is to first order in Q.
+The block `bulge` holds the coefficients of `physics.quadrupole`, over a². All is to first order in
+them.
 """
 
 import math
@@ -12,25 +12,11 @@ from scipy.integrate import solve_ivp
 
 from proxnav.arrays import Array
 from proxnav.filters.state import Samples
-from proxnav.onboard.prior import tensor_of
+from proxnav.physics import quadrupole
 from proxnav.physics.tumbling import Orbit
 
-_TERMS = np.array(
-    [
-        tensor / np.linalg.norm(tensor)
-        for tensor in map(
-            tensor_of, np.vstack([np.eye(6)[[1, 2, 4]], [1, 0, 0, -1, 0, 0], [1, 0, 0, 1, 0, -2]])
-        )
-    ]
-)
-_TERM_PER_TIDE = math.sqrt(3 / 10) / 6
-"""A term's RMS over all poles is √0.3 J2 (R/a)², and the tide's share is 6 J2 (R/a)²."""
 _LONGEST_ARC_RAD = 0.1
 _I = np.eye(3)
-
-
-def bulge_sigmas(tide_sigma_fraction: float) -> Array:
-    return np.full(len(_TERMS), _TERM_PER_TIDE * tide_sigma_fraction)
 
 
 class Bulge:
@@ -63,23 +49,15 @@ class Bulge:
         """By each term: its own gravity gradient, and the change in the point mass's."""
         place = self._orbit.position(time_s) / self._orbit.semi_major_axis
         radius = math.hypot(*place)
-        up, stiffness = place / radius, self._orbit.mean_motion**2 / radius**4
-        vertical, along, offsets = np.outer(up, up), _TERMS @ up, self._offsets(time_s)
-
-        def both_ways(vectors: Array) -> Array:
-            return vectors[:, :, None] * up + up[:, None] * vectors[:, None]
-
-        own = (
-            2 * _TERMS
-            - 10 * both_ways(along)
-            + np.multiply.outer(along @ up, 35 * vertical - 5 * _I)
-        )
-        drawn = both_ways(offsets) + np.multiply.outer(offsets @ up, _I - 5 * vertical)
-        return stiffness / radius * own, 3 * stiffness * drawn
+        up, offsets, square = place / radius, self._offsets(time_s), self._orbit.mean_motion**2
+        drawn = offsets[:, :, None] * up + up[:, None] * offsets[:, None]
+        drawn += np.multiply.outer(offsets @ up, _I - 5 * np.outer(up, up))
+        own = quadrupole.perturbation_gradient(quadrupole.BASIS, place)
+        return square * own, 3 * square / radius**4 * drawn
 
     def left_out(self, time_s: float) -> float:
-        """The σ of the gravity gradient's second order in Q."""
-        drawn = _TERM_PER_TIDE * self._share * float(np.linalg.norm(self._offsets(time_s)))
+        """The σ of the gravity gradient's second order."""
+        drawn = float(np.linalg.norm(quadrupole.sigmas(self._share) * self._offsets(time_s).T))
         return 3 * drawn * (drawn + self._share) * self._orbit.mean_motion**2
 
     def _offsets(self, time_s: float) -> Array:
@@ -87,7 +65,7 @@ class Bulge:
         flown, turn = self._revolutions, max(time_s, 0.0) * self._orbit.mean_motion
         while len(flown) <= turn / math.tau:
             span = len(flown) * math.tau, (len(flown) + 1) * math.tau
-            start = flown[-1](span[0]) if flown else np.zeros(6 * len(_TERMS))
+            start = flown[-1](span[0]) if flown else np.zeros(6 * len(quadrupole.BASIS))
             flown.append(solve_ivp(self._slope, span, start, rtol=1e-7, dense_output=True).sol)
         return np.asarray(flown[int(turn / math.tau)](turn)).reshape(2, -1, 3)[0]
 
@@ -96,6 +74,6 @@ class Bulge:
         orbit, (offsets, speeds) = self._orbit, state.reshape(2, -1, 3)
         place = orbit.position(turn / orbit.mean_motion) / orbit.semi_major_axis
         radius = math.hypot(*place)
-        up, along = place / radius, _TERMS @ place / radius
+        up = place / radius
         tide = (3 * np.outer(offsets @ up, up) - offsets) / radius**3
-        return np.append(speeds, tide + (2 * along - 5 * np.outer(along @ up, up)) / radius**4)
+        return np.append(speeds, tide + quadrupole.perturbation(quadrupole.BASIS, place))

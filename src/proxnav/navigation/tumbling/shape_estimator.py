@@ -12,7 +12,6 @@ from proxnav.geometry.pose import Pose
 from proxnav.hardware.target_sensors import FeatureCameraSettings, RangeFinderSettings
 from proxnav.messages import Message, Table, topics
 from proxnav.navigation.input_checks import readings
-from proxnav.navigation.tumbling.bulge import bulge_sigmas
 from proxnav.navigation.tumbling.measurements import (
     BORESIGHT,
     MASS_CENTRE,
@@ -25,6 +24,7 @@ from proxnav.navigation.tumbling.scale import Beam
 from proxnav.navigation.tumbling.screening import SENSORS
 from proxnav.navigation.tumbling.shape_filter import ShapeFilter, ShapeFilterSettings
 from proxnav.onboard.model import OnboardModel
+from proxnav.physics import quadrupole
 
 _SLANT = 2.0
 """A beam aimed by a noisy pixel lands beside its point, and about this times as far in depth."""
@@ -58,7 +58,7 @@ class ShapeEstimator(TumblingEstimator):
         """With the forces that are not modelled. Those of a beam are lost in the surface."""
         camera = self.onboard.sensor("camera", FeatureCameraSettings)
         finder = self.onboard.sensor("range_finder", RangeFinderSettings)
-        errors = {"bulge": SlowError(bulge_sigmas(self.onboard.tide_sigma_fraction))}
+        errors = {"bulge": SlowError(quadrupole.sigmas(self.onboard.tide_sigma_fraction))}
         if self.onboard.spacecraft.area_m2:  # The target's own may cancel it, or double it.
             errors["radiation_pressure"] = SlowError(np.ones(1))
         for name, sensor, sigmas in (

@@ -13,6 +13,7 @@ from proxnav.formats.units import Units
 from proxnav.geometry.mesh import Mesh
 from proxnav.geometry.pinhole import VIEW_FILLED
 from proxnav.hardware.sensor import ImagerSettings
+from proxnav.physics import quadrupole
 from proxnav.physics.sun import AU_M
 from proxnav.physics.tumbling import EARTH_GM_M3_S2, Orbit
 from proxnav.scenarios.spacecraft import SpacecraftScenario
@@ -25,8 +26,6 @@ from proxnav.simulation.world import Target, half_view
 
 _USUAL_HALF_VIEW_RAD = 0.2
 """For a sensor that states no view of its own."""
-_BULGE_TIDE = 6.0
-"""The gradient of J2's pull is about this times J2 (R/a)² n²."""
 
 
 class SatelliteSettings(Settings):
@@ -95,7 +94,7 @@ class NearSatellite(SpacecraftScenario):
     def onboard_fields(self) -> dict[str, Any]:
         """Flight code has no model of the planet's bulge: it is told only how much it matters."""
         orbit, planet = self.target_orbit, self.planet
-        share = _BULGE_TIDE * planet.j2 * (planet.radius_m / orbit.semi_major_axis) ** 2
+        share = quadrupole.TIDE * planet.j2 * (planet.radius_m / orbit.semi_major_axis) ** 2
         share = share if orbit.gm else 0.0
         return {"orbit": orbit, "tide_sigma_fraction": share, "sun": AU_M * self.to_sun}
 
