@@ -11,7 +11,7 @@ from proxnav.hardware.spacecraft import UNLOADING_SHARE, ActuatorSettings
 
 _SIGMAS = 4.0
 """Within so many σ of a threshold, the spacecraft may be on either side of it."""
-_WIDEST_DOUBT = 0.1
+_WIDEST_MARGIN = 0.1
 """Of a wheel's capacity. A momentum that is known worse than this is not taken for near a limit."""
 
 
@@ -60,14 +60,14 @@ class Allocation:
         couple = torque - wheels
         return wheels, couple * (np.abs(couple) >= self._least_couple)
 
-    def doubt(
+    def uncertainty(
         self, unloading: Array | None, torque: Estimate, body: Estimate, wheels: Estimate, dt: float
     ) -> Array:
         """The σ of the torque on each axis that comes of not knowing which rule applies."""
         own, couple = self.split(unloading, torque.mean)
         fired = (np.abs(own - torque.mean) > 0) & (self._least_couple > 0)
         marginal = np.abs(np.abs(torque.mean - own) - self._least_couple) < _SIGMAS * torque.sigma
-        doubt = self._least_couple * (fired & marginal)
+        sigma = self._least_couple * (fired & marginal)
 
         others: list[Array | None] = []
         if abs(np.abs(body.mean).max() - self.capacity) < self._margin(body).max():
@@ -78,10 +78,10 @@ class Allocation:
             if near.any():
                 others.append(np.where(near, np.sign(wheels.mean) * (unloading == 0), unloading))
         for other in others:
-            doubt = np.maximum(
-                doubt, np.abs(np.add(*self.split(other, torque.mean)) - own - couple)
+            sigma = np.maximum(
+                sigma, np.abs(np.add(*self.split(other, torque.mean)) - own - couple)
             )
-        return doubt
+        return sigma
 
     def _margin(self, momentum: Estimate) -> Array:
-        return np.minimum(_SIGMAS * momentum.sigma, _WIDEST_DOUBT * self.capacity)
+        return np.minimum(_SIGMAS * momentum.sigma, _WIDEST_MARGIN * self.capacity)

@@ -21,7 +21,14 @@ from proxnav.filters.state import State
 from proxnav.filters.widening import widened
 from proxnav.geometry import so3
 from proxnav.navigation.attitude.actuation import Allocation, Estimate, delivered
-from proxnav.navigation.attitude.mekf import LASTING, LEAST_TORQUE, AttitudeState, Mekf, Transition
+from proxnav.navigation.attitude.mekf import (
+    LASTING,
+    LEAST_TORQUE,
+    AttitudeState,
+    Mekf,
+    Transition,
+    rotated,
+)
 from proxnav.onboard.model import OnboardModel
 from proxnav.physics.rigid_body import RigidBody, Torques
 
@@ -33,8 +40,8 @@ _I = np.eye(3)
 
 
 class CalibratingMekf(Mekf):
-    def __init__(self, onboard: OnboardModel, first: int, calibrates_gyro: bool = True) -> None:
-        super().__init__(onboard, first, calibrates_gyro)
+    def __init__(self, onboard: OnboardModel, first: int) -> None:
+        super().__init__(onboard, first, calibrates_gyro=True)
         self._moments, actuators = onboard.prior["inertia"], onboard.actuators
         shares = onboard.prior.covariance("inertia") / np.outer(self._moments, self._moments)
         self.inertia_prior: Array = shares + EXACT**2 * _I
@@ -156,21 +163,18 @@ class CalibratingMekf(Mekf):
     ) -> Transition:
         before, is_total = belief.mean, state.unloading is not None
         torques, by_state = self._acting(before, state.unloading, torque is not None)
-        moments, motion = self.moments(before), (before["attitude"], before["rate"])
+        moments = self.moments(before)
         body, torques = RigidBody(moments), torques._replace(gradient=gradient)
-        attitude, rate, turn, slopes = body.linearised(*motion, torques, dt)
-        effects = body.sensitivities(*motion, torques, dt)
-        mean = before.replace(attitude=attitude, rate=rate, turned=before["turned"] + turn)
-        jacobian = np.eye(mean.size)
-        jacobian[:9, :6] = slopes
+        mean, jacobian, turn = rotated(before, body, torques, dt)
+        effects = body.sensitivities(before["attitude"], before["rate"], torques, dt)
         jacobian[:9] += effects @ by_state
         pushes = np.zeros((mean.size, 6))  # The Jacobian by an external torque, and a wheel's.
         pushes[:9] = effects[:, :6]
         if is_total:
             own, stored = mean.at["momentum"], torques.wheel_momentum - torques.wheels * dt
-            mean = mean.replace(momentum=moments * rate + stored)
+            mean = mean.replace(momentum=moments * mean["rate"] + stored)
             jacobian[own] = moments[:, None] * jacobian[3:6] + by_state[6:9] - dt * by_state[3:6]
-            jacobian[own, mean.at["inertia"]] += np.diag(moments * rate)
+            jacobian[own, mean.at["inertia"]] += np.diag(moments * mean["rate"])
             pushes[own] = moments[:, None] * pushes[3:6] - dt * np.eye(3, 6, 3)
         variances = self._unmodelled(state, belief, torque is not None, gradient[0], dt)
         noise = (pushes * variances) @ pushes.T
@@ -210,7 +214,8 @@ class CalibratingMekf(Mekf):
             spreads = belief.project(np.vstack([by_body, by_wheels])).diagonal()
             sigmas = np.sqrt(spreads.clip(0))
             momenta = Estimate(body, sigmas[:3]), Estimate(wheels, sigmas[3:])
-            variances[:3] += is_known * allocation.doubt(state.unloading, torque, *momenta, dt) ** 2
+            unsure = allocation.uncertainty(state.unloading, torque, *momenta, dt)
+            variances[:3] += is_known * unsure**2
         return variances * max(self._hold_s / dt, 1.0)
 
     def _density(self, torque: Array | None, state: AttitudeState, dt: float) -> Array:

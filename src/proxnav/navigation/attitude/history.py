@@ -18,15 +18,13 @@ from proxnav.navigation.attitude.mekf import UNKNOWN_VARIANCE, AttitudeState, Me
 from proxnav.navigation.estimator import Estimator
 from proxnav.navigation.fdir.agreement import agrees
 from proxnav.navigation.fdir.gating import Gate, Verdict
+from proxnav.navigation.fdir.sun_exclusion import may_be_dazzled
 from proxnav.navigation.timeline import Timeline
 
 TOPICS: tuple[AnyTopic, ...] = (topics.IMU, topics.STAR_TRACKER, topics.TORQUE)
 """Within one stamp: the gyro leads up to it, and a command acts only afterwards."""
 _FIRM_SHARE = 0.1
 """If the filter diverges under this share of the torque's limit, the thrusters are suspected."""
-_SUN_MARGIN_DEG, _MOST_DOUBT_DEG = 3.0, 30.0
-"""The first is some days of the Sun's motion. To it is added 3σ of the attitude, up to the second,
-so that a tracker that has failed is not excused for ever."""
 
 
 class OwnAttitude(NamedTuple):
@@ -60,8 +58,12 @@ class AttitudeHistory:
     """With no model of torque, the prior is held until the first star reading, as on a bench."""
 
     def __init__(self, estimator: Estimator, stamp: int) -> None:
-        kind = CalibratingMekf if "attitude_controller" in estimator.onboard.nodes else Mekf
-        self._estimator, self.mekf = estimator, kind(estimator.onboard, stamp, calibrates_gyro=True)
+        self._estimator, onboard = estimator, estimator.onboard
+        self.mekf = (
+            CalibratingMekf(onboard, stamp)
+            if "attitude_controller" in onboard.nodes
+            else Mekf(onboard, stamp, calibrates_gyro=True)
+        )
         self._timeline = Timeline((stamp, -1), _Step(self.mekf.start()))
         self._jump: Array | None = None
         """The residual of the last star reading, if that was rejected."""
@@ -162,13 +164,11 @@ class AttitudeAided(Estimator):
         return self.onboard.sun
 
     def advise_fdir(self, stamp: int) -> None:
-        """A star tracker that faces the Sun is blind with no fault."""
-        tracker, sun = self.onboard.sensors.get("star_tracker"), self.to_sun()
+        tracker = self.onboard.sensors.get("star_tracker")
         if isinstance(tracker, StarTrackerSettings) and tracker.sun_exclusion_deg:
             own = self.attitudes.at(stamp)
-            doubt_deg = min(3 * math.degrees(math.sqrt(own.covariance.trace())), _MOST_DOUBT_DEG)
-            margin_deg = _SUN_MARGIN_DEG + doubt_deg
-            if sun is not None and tracker.is_dazzled(sun @ own.rotation, margin_deg):
+            sigma_deg = math.degrees(math.sqrt(own.covariance.trace()))
+            if may_be_dazzled(tracker, self.to_sun(), own.rotation, sigma_deg):
                 self.health.excuse("star_tracker")
 
     def is_in_time(self, topic: AnyTopic, message: Message) -> bool:

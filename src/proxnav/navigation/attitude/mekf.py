@@ -77,11 +77,24 @@ def attitude_measurement(state: State, reading: Array, covariance: Array) -> Mea
     return Measurement(residual, state.columns(attitude=_I), covariance)
 
 
+def rotated(
+    state: State, body: RigidBody, torques: Torques, dt: float
+) -> tuple[State, Array, Array]:
+    """The state after a span of Euler's equations, its Jacobian, and the rate's integral."""
+    attitude, rate, turn, slopes = body.linearised(state["attitude"], state["rate"], torques, dt)
+    jacobian = np.eye(state.size)
+    jacobian[:9, :6] = slopes
+    after = state.replace(attitude=attitude, rate=rate, turned=state["turned"] + turn)
+    return after, jacobian, turn
+
+
 class Mekf:
     """Pure functions from one state to the next, so that they can be run again for late data.
 
     With no attitude controller on board there is no model of torque, and the rate is a random walk.
     With one, errors of the inertia count as noise: `CalibratingMekf` estimates them instead.
+    LIDAR SLAM holds the gyro's scale and misalignment in its own state, and so has no use for
+    `calibrates_gyro`.
     """
 
     def __init__(self, onboard: OnboardModel, first: int, calibrates_gyro: bool = False) -> None:
@@ -218,14 +231,8 @@ class Mekf:
         dt: float,
     ) -> Transition:
         """By Euler's equations, with any noise beyond `_density`."""
-        before = belief.mean
-        torques = self._torques(torque, before["rate"])._replace(gradient=gradient)
-        attitude, rate, turn, slopes = self._body.linearised(
-            before["attitude"], before["rate"], torques, dt
-        )
-        mean = before.replace(attitude=attitude, rate=rate, turned=before["turned"] + turn)
-        jacobian = np.eye(mean.size)
-        jacobian[:9, :6] = slopes
+        torques = self._torques(torque, belief.mean["rate"])._replace(gradient=gradient)
+        mean, jacobian, _ = rotated(belief.mean, self._body, torques, dt)
         return Transition(mean, jacobian, np.zeros_like(jacobian))
 
     def _torques(self, torque: Array | None, rate: Array) -> Torques:

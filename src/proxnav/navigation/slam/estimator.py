@@ -13,6 +13,7 @@ from proxnav.hardware.attitude_sensors import StarTrackerSettings
 from proxnav.messages import NANOSECONDS, Attitude, Cloud, Imu, Message, Vector, topics
 from proxnav.navigation.estimator import Estimator
 from proxnav.navigation.fdir.gating import Verdict
+from proxnav.navigation.fdir.sun_exclusion import may_be_dazzled
 from proxnav.navigation.fdir.thrust import ThrustCheck
 from proxnav.navigation.inertia import inertia_table
 from proxnav.navigation.input_checks import is_absent, is_weighed
@@ -32,8 +33,6 @@ from proxnav.onboard.model import OnboardModel
 from proxnav.registration.scan import Scan
 
 _DIVERGED = "the back end diverged: the map begins anew"
-_SUN_MARGIN_DEG = 3.0
-"""The Sun is taken to stay where it was at the start. This is some days of its motion."""
 
 
 class SlamEstimator(Estimator):
@@ -144,8 +143,8 @@ class SlamEstimator(Estimator):
         wrong = self._fusion.doubts_bias(self._moment) or self.counts[_DIVERGED]
         if wrong or self._front_end.is_wrong or self._back_end.is_wrong:
             self.health.suspect_model()
-        sun, tracker = self.onboard.sun, self.onboard.sensor("star_tracker", StarTrackerSettings)
-        if sun is not None and tracker.is_dazzled(sun @ attitude, _SUN_MARGIN_DEG):
+        tracker = self.onboard.sensor("star_tracker", StarTrackerSettings)
+        if may_be_dazzled(tracker, self.onboard.sun, attitude):
             self.health.excuse("star_tracker")
 
     def _key(self, topic: AnyTopic, message: Message) -> Key:
