@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import proxnav
 from proxnav.component import Inbox
 from proxnav.messages import topics
+from proxnav.navigation.rfs.estimator import RfsEstimator
+from proxnav.navigation.rfs.particle_slam import SlamSettings
 from proxnav.runtime.in_process import Stack, ticks
 
 SHORT = {"fidelity": "realistic", "duration_s": 600, "estimator.particles": 3}
@@ -54,3 +58,15 @@ def test_an_engine_that_weakens_after_its_first_burns_is_estimated_afresh():
 def test_a_frame_behind_too_many_newer_ones_is_dropped(frames):
     counts = fed(frames, {5: 3}, SHORT | {"estimator.reorder_frames": 1})[1]
     assert counts["feature_sensor/detections: too late"] == 1
+
+
+def test_a_prior_in_which_the_engine_has_failed_keeps_its_uncertainty(frames):
+    onboard = proxnav.load_scenario("rfs_manoeuvre", SHORT).onboard_model()
+    prior = onboard.prior.with_block("burn_size", np.full(5, -0.1), 0.2**2)
+    settings, random = SlamSettings(particles=1), np.random.default_rng(0)
+    estimator = RfsEstimator(settings, replace(onboard, prior=prior), random)
+    for mail in frames:
+        estimator.step(mail[1].stamp, Inbox([mail]))
+    assert estimator.posterior().covariance("burn_size") == pytest.approx(
+        0.04 * np.eye(5), abs=1e-6
+    )

@@ -150,12 +150,13 @@ class ParticleSlam:
             return
         best, terms = self._log_weights.argmax(), self._samples["burn_size"]
         rows, before = np.r_[self._best().at["burn_size"]], self.motion.size_sigmas**2
-        lost = np.maximum(before - self._spreads[best, rows, rows], _LEAST_LOSS * before)
-        if (terms[best] ** 2 < _FAILED_BURN_SIGMAS**2 * lost).all():
-            return
-        gained = np.zeros_like(self._spreads)
-        gained[:, rows, rows] = FAILED_SIGMA**-2 - 1 / before
-        self._correct(gained, -gained[..., rows] @ terms[..., None])
+        lost = before - self._spreads[best, rows, rows]
+        if (lost > -before).all():  # Or else the prior was handed on after a failure.
+            if (terms[best] ** 2 < _FAILED_BURN_SIGMAS**2 * lost.clip(_LEAST_LOSS * before)).all():
+                return
+            gained = np.zeros_like(self._spreads)
+            gained[:, rows, rows] = FAILED_SIGMA**-2 - 1 / before
+            self._correct(gained, -gained[..., rows] @ terms[..., None])
         self.motion = copy.copy(self.motion)
         self.motion.failed = True
 

@@ -116,8 +116,8 @@ class Scale:
         )
         parted = 1 - np.exp(-np.abs(turned - turned[:, None]))
         # A beam that is off its axis strikes another place, when it comes back at another roll.
-        astray = self._beam.pointing_rad * readings.mean() / (_DEPTH * radius)
-        gaps = np.sqrt(cdist(spots, spots, "sqeuclidean") + 4 * astray**2 * parted)
+        offset = self._beam.pointing_rad * readings.mean() / (_DEPTH * radius)
+        gaps = np.sqrt(cdist(spots, spots, "sqeuclidean") + 4 * offset**2 * parted)
         noise = np.diag(sigmas**2) + np.outer(errors, errors) * (1 - parted)
         depth_sigma = math.hypot(_DEPTH_SIGMA * radius, self._beam.bias_m)
         slopes = np.outer(distances, [math.sqrt(self._prior_variance), 0.0]) - [0.0, depth_sigma]
