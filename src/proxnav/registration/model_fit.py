@@ -42,7 +42,6 @@ _FURTHEST = 0.04
 """Of the radius: a return that is further off counts as if it were this far."""
 _MISSING = 0.15
 """What a missing return counts for, beside one in the wrong place. Dark parts lose many."""
-_ALIKE = math.cos(math.radians(25))
 _COHERENCE = 3.0
 """About so many patches share one error of the model."""
 
@@ -111,10 +110,10 @@ class _Laid(NamedTuple):
 
 
 class Model:
-    """A mesh, which need not be closed. If `partial`, the body may have parts that it lacks."""
+    """A mesh, which need not be closed."""
 
-    def __init__(self, mesh: Mesh, partial: bool = False) -> None:
-        self.mesh, self.surface, self._partial = mesh, RayCaster(mesh), partial
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh, self.surface = mesh, RayCaster(mesh)
         self.errors = ModelErrors(mesh.radius)
         """With no record."""
 
@@ -193,9 +192,6 @@ class Model:
 
     def _heights(self, scan: ModelScan, laid: _Laid, pose: Pose, values: Array) -> _Heights:
         struck, size = np.isfinite(laid.struck_ranges), 1 + values[0]
-        if self._partial:  # A ray may pass through a face that is lacking, and strike one behind.
-            alike = np.einsum("ni,ni->n", scan.normals @ pose.rotation, laid.normals)
-            struck &= np.abs(alike) > _ALIKE
         struck &= struck.sum() >= FEWEST_RAYS / 2
         rays, ranges, expected, normals = (column[struck] for column in laid[1:])
         facing, hits = np.einsum("ni,ni->n", normals, rays), laid.origin + expected[:, None] * rays
@@ -241,8 +237,6 @@ class Model:
             points = laid.origin + laid.ranges[off, None] * laid.rays[off]
             agreeing += int(np.count_nonzero(self.surface.distances(points) < tolerance / 2))
         inliers = agreeing / len(off)
-        if self._partial:
-            return inliers, inliers
         model_from_lidar = Pose(pose.rotation.T, laid.origin)
         expected = np.isfinite(self.renderer.depths(model_from_lidar, *scan.lidar.pinhole))
         return inliers, inliers / (1 + _MISSING * scan.missing(expected))

@@ -1,19 +1,17 @@
 """A flash LIDAR's cloud, made ready to be laid on a mesh."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from proxnav.arrays import Array
-from proxnav.geometry.planes import planes_of
 from proxnav.hardware.target_sensors import LidarSettings
 from proxnav.registration.sampling import spread
 
 _MOST_RAYS, FEWEST_RAYS = 1500, 30
-_DENSE, _NEIGHBOURS = 0.5, 12
+_DENSE = 0.5
 
 
 class ModelScan:
@@ -41,13 +39,6 @@ class ModelScan:
     def spacing(self) -> float:
         """Of the returns, on a surface that faces the LIDAR."""
         return self.footprint * max(self.gap, 1.0)
-
-    @cached_property
-    def normals(self) -> Array:
-        """At each of `points`, of either sign."""
-        around = self.cloud[cKDTree(self.cloud).query(self.points, _NEIGHBOURS)[1]]
-        around -= around.mean(axis=1, keepdims=True)
-        return planes_of(around.swapaxes(1, 2) @ around)[0]
 
     def missing(self, expected: np.ndarray) -> float:
         """How many returns these pixels lack, over the number that the scan has.

@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from proxnav.arrays import Array
 from proxnav.geometry.mesh import Mesh
-from proxnav.geometry.planes import planes_of
+from proxnav.geometry.planes import planes_of, tangents_of
 from proxnav.geometry.voxels import voxel_means
 
 _NEIGHBOURS, _COMPANY = 10, 4
@@ -39,8 +39,6 @@ def surfel_mesh(points: Array, cube: float, sigma: float, least_share: float = 0
     # Noise splits a surface that runs between two cubes into two layers.
     heights = np.einsum("ni,ni->n", middles - means, normals)
     middles = middles - np.where(np.abs(heights) < 1.5 * sigma, heights, 0.0)[:, None] * normals
-    first = np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)])
-    first /= np.linalg.norm(first, axis=1, keepdims=True)
-    sides = _HALF_SIDE * cube * np.stack([first, np.cross(normals, first)], axis=1)
+    sides = _HALF_SIDE * cube * tangents_of(normals)
     faces = 4 * np.arange(len(middles))[:, None, None] + np.array([[0, 1, 2], [0, 2, 3]])
     return Mesh((middles[:, None] + _CORNERS @ sides).reshape(-1, 3), faces.reshape(-1, 3))

@@ -178,7 +178,7 @@ class LidarEstimator(TumblingEstimator):
             self._next_check = _SETTLED_SCANS
         if self.filter.track.accepted:
             self.hypotheses.confirm(fit)
-        self.note_fit(time_s, fit)
+        self.note_fit(time_s, fit.agreement)
 
     def _filtered(
         self, scan: ModelScan, time_s: float, own: OwnAttitude, mounting: Pose, whole: bool
@@ -213,9 +213,9 @@ class LidarEstimator(TumblingEstimator):
         self.counts["scan not matched: the model does not fit"] += 1
         self.health.judge("lidar", math.inf, 6, False)
 
-    def note_fit(self, time_s: float, fit: ModelFit) -> None:
-        """The filter has been given it."""
-        self._failures, self._agreement = 0, fit.agreement
+    def note_fit(self, time_s: float, agreement: float) -> None:
+        """The filter has been given a fit."""
+        self._failures, self._agreement = 0, agreement
         if self.filter.track.accepted:
             self._used, self.used_s = True, time_s
 

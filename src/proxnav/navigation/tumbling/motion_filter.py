@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.filters.linearisation import tangent
 from proxnav.filters.widening import evidence, widened
@@ -14,9 +15,10 @@ from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.navigation.fdir.gating import passes
 from proxnav.navigation.tumbling.model import UNKNOWN_SIGMA_M, Motion, MotionSettings
-from proxnav.navigation.tumbling.refit import refit
+from proxnav.navigation.tumbling.refit import adjust, refit
 from proxnav.navigation.tumbling.sighting import Sighting
 from proxnav.onboard.prior import Prior
+from proxnav.registration.growing_model import Cost
 from proxnav.settings import Positive
 
 _REFITS = 16, 32, 64, 128, 256, 512
@@ -63,8 +65,8 @@ class Track:
     """Whether the last pose was used."""
     rival: "Track | None" = None
     """A second filter, on the poses that this one has refused since it last used one."""
-    first_poses: tuple[tuple[float, Sighting], ...] = ()
-    """The first poses that it used, with their times, while the inertia is being estimated."""
+    first_poses: tuple[tuple[float, Sighting], ...] | None = ()
+    """The first poses that it used, with their times, while they may be solved again."""
     wrong: frozenset[str] = frozenset()
     """The blocks that the poses have shown to be further off than the prior allows."""
 
@@ -143,9 +145,12 @@ class MotionFilter:
         )
         return Track(time_s, wide.update(_measurement(wide, sighting)), used=1, nis=math.nan)
 
-    def solved(self, track: Track, poses: Sequence[tuple[float, Sighting]]) -> Track:
-        """From these poses alone, as a whole. The last is of the track's time."""
-        return replace(track, belief=refit(self.motion, self._prior, track.belief, poses))
+    def adjusted(
+        self, track: Track, poses: Sequence[tuple[float, Sighting]], cost: Cost, sigmas: Array
+    ) -> tuple[Track, Array]:
+        """From these poses alone, by `adjust`. The last is of the track's time."""
+        belief, changes = adjust(self.motion, self._prior, track.belief, poses, cost, sigmas)
+        return replace(track, belief=belief, first_poses=None), changes
 
     def _model_tested(self, track: Track) -> Track:
         """Poses that drift off as another inertia or a damping would have it are not at fault."""
@@ -161,11 +166,12 @@ class MotionFilter:
 
     def _refitted(self, track: Track, sighting: Sighting) -> Track:
         """The first poses are solved again each time that their number has doubled."""
-        if not self._settings.estimate_inertia or track.used > _REFITS[-1] or self.motion.thrust:
-            return replace(track, first_poses=())
+        wanted = self._settings.estimate_inertia and not self.motion.thrust
+        if track.first_poses is None or not wanted or track.used > _REFITS[-1]:
+            return replace(track, first_poses=None)
         poses = (*track.first_poses, (track.time_s, sighting))
         if track.used in _REFITS:
-            track = self.solved(track, poses)
+            track = replace(track, belief=refit(self.motion, self._prior, track.belief, poses))
         return replace(track, first_poses=poses)
 
     def _is_blind(self, track: Track) -> bool:

@@ -3,21 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from proxnav.arrays import Array
 from proxnav.filters.ekf import Gaussian, Measurement
 from proxnav.geometry import so3
-from proxnav.geometry.pose import Pose, UncertainPose
+from proxnav.geometry.pose import Pose
 from proxnav.navigation.attitude.history import OwnAttitude
 from proxnav.navigation.tumbling import thrust
 from proxnav.navigation.tumbling.model import Motion, SlowError
 from proxnav.navigation.tumbling.motion_filter import MotionFilter, MotionFilterSettings, Track
 from proxnav.navigation.tumbling.sighting import Sighting, expected_sighting
 from proxnav.onboard.model import OnboardModel
-from proxnav.registration.growing_model import Keyframe
+from proxnav.registration.growing_model import DRIFT, Cost, Keyframe, SurfaceFit
 from proxnav.registration.model_fit import CALIBRATION, Calibration, ModelFit
 
 SCALE, _WANDER, _MISALIGNMENT = "scale", "model_error", "lidar.misalignment"
@@ -28,6 +28,9 @@ _SLOWEST_S = 10.0
 """An error of the model passes for a rate, if it comes into view in about this time."""
 _LEAST_MISMATCH = 0.003
 """Of the radius. A model that fits better than this cannot be what moves the poses."""
+_UNSEEN = 1e-5
+"""Of a rough pose's information: a scan that has less does not show that motion."""
+Fit: TypeAlias = ModelFit | SurfaceFit
 
 
 class Guess(NamedTuple):
@@ -80,29 +83,23 @@ class ScanFilter:
             jacobian[:, belief.mean.at[_MISALIGNMENT]] = -pose.inverse().adjoint()[:, 3:]
         return Guess(pose, belief.project(jacobian), calibration_of(belief))
 
-    def smooth(self, keyframes: Sequence[Keyframe], spread: Array) -> None:
-        """Solve the motion anew from the keyframes' poses, and put each where that has it.
+    def adjust(self, keyframes: Sequence[Keyframe], cost: Cost, sigmas: Array) -> list[Pose]:
+        """Solve the motion anew with the keyframes' poses, which it returns.
 
-        `spread` is the covariance of each pose. The last keyframe is of the track's time.
+        The last is of the track's time. Each may stray from the motion by `sigmas`.
         """
-        poses = [
-            (each.time_s, Sighting.of(UncertainPose(each.lidar @ each.pose, spread), {}))
-            for each in keyframes
-        ]
-        self.track = self._filter.solved(self.track, poses)
-        state, times_s = self.track.belief.mean, [each.time_s for each in keyframes]
-        samples = state.scatter(np.zeros((1, state.size)))
-        paths = self._filter.motion.paths(samples, np.array([times_s[-1], *times_s[::-1]]))
-        past = zip(keyframes[::-1], paths["attitude"][0], paths["position"][0], strict=True)
-        for each, attitude, position in past:
-            then = state.replace(attitude=attitude, position=position)
-            each.pose = each.lidar.inverse() @ expected_sighting(then)[0]
+        rows, poses = np.eye(6), []
+        for each in keyframes:
+            sighting = Sighting(each.pose, rows, np.zeros(6), rows, _by_bias(each.pose, rows))
+            poses.append((each.time_s, sighting.mounted(each.lidar, _MISALIGNMENT)))
+        self.track, changes = self._filter.adjusted(self.track, poses, cost, sigmas)
+        return [each.pose.plus(change) for each, change in zip(keyframes, changes, strict=True)]
 
     def take(
-        self, time_s: float, fit: ModelFit, own: OwnAttitude, body_from_lidar: Pose, guarded: bool
+        self, time_s: float, fit: Fit, own: OwnAttitude, body_from_lidar: Pose, guarded: bool
     ) -> None:
         sighting = self._sighting(fit, own, body_from_lidar)
-        self._fade(time_s, fit)
+        self._fade(time_s, fit.pose)
         self.track = self._filter.update(self.track, time_s, sighting, guarded)
         self._own_error = np.eye(3)
         if sighting.unoriented:
@@ -128,9 +125,7 @@ class ScanFilter:
             self.mismatch = mismatch
         return track.accepted
 
-    def restart(
-        self, time_s: float, fit: ModelFit, own: OwnAttitude, body_from_lidar: Pose
-    ) -> None:
+    def restart(self, time_s: float, fit: Fit, own: OwnAttitude, body_from_lidar: Pose) -> None:
         self.track = self._filter.restart(time_s, self._sighting(fit, own, body_from_lidar))
         self._last, self._own_error = None, np.eye(3)
 
@@ -150,18 +145,31 @@ class ScanFilter:
         spreads |= {SCALE: angle**2} if SCALE in belief.mean.at else {}
         return replace(track, belief=belief.inflated(**spreads), rival=None)
 
-    def _sighting(self, fit: ModelFit, own: OwnAttitude, body_from_lidar: Pose) -> Sighting:
+    def _sighting(self, fit: Fit, own: OwnAttitude, body_from_lidar: Pose) -> Sighting:
+        sighting = self._on_mesh(fit) if isinstance(fit, ModelFit) else self._on_growing(fit)
+        return sighting.mounted(body_from_lidar, _MISALIGNMENT).oriented(own)
+
+    def _on_growing(self, fit: SurfaceFit) -> Sighting:
+        """A model that is still growing drifts with the poses, by more than a fit can tell."""
+        strengths, ways = np.linalg.eigh(fit.cost.hessian * np.outer(fit.rough, fit.rough))
+        roots = np.sqrt(strengths.clip(min=_UNSEEN))
+        rows, residual = (ways * roots).T / fit.rough, -fit.cost.gradient * fit.rough @ ways / roots
+        drift = DRIFT * rows * fit.rough @ np.eye(6, len(self.track.belief.mean[_WANDER]))
+        slopes = {_WANDER: drift} | _by_bias(fit.pose, rows)
+        dof = max(int(np.count_nonzero(strengths > _UNSEEN)), 1)
+        return Sighting(fit.pose, rows, residual, np.diag(1 + roots**2), slopes, dof)
+
+    def _on_mesh(self, fit: ModelFit) -> Sighting:
         free = np.flatnonzero(self.first_calibration.covariance.diagonal())
         slopes = {_BLOCKS[index]: fit.rows[:, 6 + n, None] for n, index in enumerate(free)}
         residual = fit.residual + fit.rows[:, 6:] @ fit.values[free]
         slopes[_WANDER] = fit.shared
         if self.mismatch:
             slopes[_WANDER] = fit.shared + fit.rows * self.mismatch / fit.lengths
-        sighting = Sighting(fit.pose, fit.rows[:, :6], residual, fit.noise, slopes, fit.dof)
-        return sighting.mounted(body_from_lidar, _MISALIGNMENT).oriented(own)
+        return Sighting(fit.pose, fit.rows[:, :6], residual, fit.noise, slopes, fit.dof)
 
-    def _fade(self, time_s: float, fit: ModelFit) -> None:
-        errors, place = self._filter.motion.errors, fit.pose.inverse().translation
+    def _fade(self, time_s: float, pose: Pose) -> None:
+        errors, place = self._filter.motion.errors, pose.inverse().translation
         if self._last and time_s > self._last[0]:
             turn_rate = (
                 math.dist(place, self._last[1]) / math.hypot(*place) / (time_s - self._last[0])
@@ -178,3 +186,9 @@ def calibration_of(belief: Gaussian) -> Calibration:
         mean[held] = np.concatenate(list(own.mean.blocks().values()))
         covariance[np.ix_(held, held)] = own.covariance
     return Calibration(mean, covariance)
+
+
+def _by_bias(pose: Pose, rows: Array) -> dict[str, Array]:
+    """A range bias that no fit has allowed for moves the whole target along the line of sight."""
+    away = pose.translation @ pose.rotation / math.hypot(*pose.translation)
+    return {"lidar.range_bias": rows[:, :3] @ away[:, None]}
