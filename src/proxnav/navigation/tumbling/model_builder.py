@@ -18,9 +18,9 @@ from proxnav.navigation.attitude.mekf import UNKNOWN_VARIANCE
 from proxnav.navigation.tumbling.hypotheses import Hypotheses
 from proxnav.navigation.tumbling.lidar_estimator import LidarEstimator
 from proxnav.navigation.tumbling.model import Motion
-from proxnav.navigation.tumbling.scan_filter import ScanFilter, slow_errors
+from proxnav.navigation.tumbling.scan_filter import ScanFilter
 from proxnav.onboard.model import OnboardModel
-from proxnav.onboard.prior import Prior, tensor_of, terms_of
+from proxnav.onboard.prior import tensor_of, terms_of
 from proxnav.registration.growing_model import (
     DRIFT,
     Cost,
@@ -34,16 +34,14 @@ from proxnav.registration.model_search import ModelSearch
 
 _LEAST_OVERLAP, _REFOUND = 0.4, 0.9
 """The overlap of a fit from the prediction, and the agreement of one from a search."""
-_INERTIA_SIGMAS = 0.4, 0.03
-"""As shares: of an inertia that starts as a sphere's, and of the one that is handed over."""
+_INERTIA_SIGMA = 0.4
+"""As a share, of an inertia that starts as a sphere's."""
 _CENTRE_SIGMA = 0.5
 """Of the first cloud's radius: how far the mass centre may be from that cloud's middle."""
 _FIRST_ADJUSTMENT, _GROWTH, _PASSES = 8, 1.25, (2, 4)
 """All keyframes are adjusted at this number, and whenever that has grown so much: in so many passes
 on the way, and at the end."""
-_CAUTION = 25.0
-"""On the variances of the rates that are handed over."""
-_FRAME_PIXELS = 0.3
+_FRAME_PIXELS = 0.2
 """The σ of the model's axes, which rest on the first scan: this much of a pixel at the radius."""
 _BAKED_IN = ("lidar.range_walk", "lidar.focal_length", "lidar.distortion")
 """A model made by the LIDAR itself cannot reveal these. They count among its errors."""
@@ -60,7 +58,8 @@ class ModelBuilder(LidarEstimator):
             prior = prior.with_block(name, 0.0)
         sphere = tensor_of(prior["target_inertia"]).trace() / 3 * np.eye(3)
         prior = prior.with_block("target_inertia", terms_of(sphere))
-        own = {"estimate_inertia": True, "scale_sigma_fraction": 0.0}
+        own = {"estimate_inertia": True, "inertia_sigma_fraction": _INERTIA_SIGMA}
+        own |= {"scale_sigma_fraction": 0.0}
         super().__init__(settings.model_copy(update=own), replace(onboard, prior=prior), random)
 
     def models(self) -> Sequence[Mesh]:
@@ -106,7 +105,7 @@ class ModelBuilder(LidarEstimator):
         if due or len(growing.keyframes) >= self._next_adjustment:
             self._adjust(_PASSES[due])
         if due:
-            self._hand_over(keyframe, own, mounting)
+            self._hand_over(keyframe)
 
     def _follow(self, keyframe: Keyframe, own: OwnAttitude, mounting: Pose) -> SurfaceFit | None:
         """From the prediction, or where that is lost, by a search for the model so far."""
@@ -158,38 +157,28 @@ class ModelBuilder(LidarEstimator):
         unseen = math.radians(self.settings.rate_sigma_deg_s) * (time_s - self.prior.time_s)
         self._frame_variance = min(unseen**2, UNKNOWN_VARIANCE)
         self._frame_variance += (_FRAME_PIXELS * scan.spacing / radius) ** 2
-        sigmas = {"inertia_sigma_fraction": _INERTIA_SIGMAS[0]}
-        self._renew(self.onboard.prior, mass_centre_sigma_m=_CENTRE_SIGMA * radius, **sigmas)
+        centre = {"mass_centre_sigma_m": _CENTRE_SIGMA * radius}
+        settings = self.settings.model_copy(update=centre)
+        onboard = replace(self.onboard, prior=settings.restated(self.prior))
+        self.motion = Motion(onboard, settings, self.slow_errors())
+        self.filter = ScanFilter(self.motion, settings, onboard)
+        self.filter.mismatch = settings.shape_sigma_m
         named = Cost(np.diag(self._growing.rough**-2), np.zeros(6))
         fit = SurfaceFit(keyframe.pose, named, 1.0, self._growing.rough)
         self.filter.restart(time_s, fit, own, mounting)
         self.note_fit(time_s, 1.0)
 
-    def _hand_over(self, last: Keyframe, own: OwnAttitude, mounting: Pose) -> None:
-        """The model is centred on the mass centre."""
-        growing, belief = self._growing, self.filter.track.belief
-        state, moving = belief.mean, belief.only("rate", "velocity")
-        centre = Pose(translation=state["mass_centre"])
+    def _hand_over(self, last: Keyframe) -> None:
+        """The model is centred on the mass centre, and the filter carries on with it."""
+        growing, calibration = self._growing, self.filter.first_calibration
+        centre = Pose(translation=self.filter.centre_frame())
         growing.place([each.pose @ centre for each in growing.keyframes])
-        inertia = self.motion.inertias({"inertia": state["inertia"][None]})[0]
-        prior = self.prior.with_block("target_inertia", terms_of(inertia))
-        self._renew(prior, inertia_sigma_fraction=_INERTIA_SIGMAS[1])
-        self._unsent, calibration = growing.mesh(), self.filter.first_calibration
+        self._unsent, spread = growing.mesh(), np.diag(growing.rough**2)
         self.searches = [ModelSearch(self._unsent)]
-        spread = np.diag(growing.rough**2)
-        fit = self.searches[0].model.fit(last.scan, last.pose, calibration, None, spread)
         self.hypotheses = Hypotheses(self.searches, calibration)
-        self.hypotheses.adopt(fit)
-        self.filter.restart(last.time_s, fit, own, mounting)
-        self.filter.carry_on(
-            Gaussian(moving.mean, np.diag(_CAUTION * moving.covariance.diagonal()))
-        )
-
-    def _renew(self, prior: Prior, **changes: float) -> None:
-        settings = self.settings.model_copy(update=changes)
-        onboard = replace(self.onboard, prior=settings.restated(prior))
-        self.motion = Motion(onboard, settings, slow_errors(onboard, 0.0))
-        self.filter = ScanFilter(self.motion, settings, onboard)
+        model = self.searches[0].model
+        self.hypotheses.adopt(model.fit(last.scan, last.pose, calibration, None, spread))
+        self.filter.mismatch = max(self.filter.mismatch, growing.rough[0])
 
 
 def _shape(stamp: int, mesh: Mesh) -> Outbox:

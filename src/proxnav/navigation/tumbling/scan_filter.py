@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from proxnav.arrays import Array
-from proxnav.filters.ekf import Gaussian, Measurement
+from proxnav.filters.ekf import Gaussian
 from proxnav.geometry import so3
 from proxnav.geometry.pose import Pose
 from proxnav.navigation.attitude.history import OwnAttitude
@@ -129,12 +129,12 @@ class ScanFilter:
         self.track = self._filter.restart(time_s, self._sighting(fit, own, body_from_lidar))
         self._last, self._own_error = None, np.eye(3)
 
-    def carry_on(self, motion: Gaussian) -> None:
-        """After a restart, with this belief about `rate` and `velocity` from another filter."""
-        belief, rows = self.track.belief, np.eye(6)
-        jacobian = belief.mean.columns(rate=rows[:, :3], velocity=rows[:, 3:])
-        known = Measurement(motion.mean.minus(belief.mean), jacobian, motion.covariance)
-        self.track = replace(self.track, belief=belief.update(known), used=2, nis=0.0)
+    def centre_frame(self) -> Array:
+        """Move the origin of `target` to the mass centre. Returns where that was."""
+        belief = self.track.belief
+        centred = Gaussian(belief.mean.replace(mass_centre=np.zeros(3)), belief.covariance)
+        self.track = replace(self.track, belief=centred)
+        return belief.mean["mass_centre"]
 
     def _loosened(self, track: Track, fit: ModelFit) -> Track:
         """What the poses have told is in doubt by as much as the model is."""
