@@ -42,7 +42,7 @@ _FURTHEST = 0.04
 """Of the radius: a return that is further off counts as if it were this far."""
 _MISSING = 0.15
 """What a missing return counts for, beside one in the wrong place. Dark parts lose many."""
-_COHERENCE = 3.0
+_COHERENCE = 4.0
 """About so many patches share one error of the model."""
 
 
