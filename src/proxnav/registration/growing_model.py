@@ -90,8 +90,9 @@ class GrowingModel:
         """It stays at the guess, of covariance `spread`, along what the scan does not show."""
         surface = self._surface = self._surface or self._fitted()
         lengths = np.repeat([1.0, self.radius], 3)
-        anchor, pose = np.linalg.inv(4 * spread + np.diag((DRIFT * self.rough) ** 2)), guess
-        blur = min(math.sqrt(np.linalg.inv(anchor).diagonal() @ lengths**2), self._spacing)
+        spread = 4 * spread + np.diag((DRIFT * self.rough) ** 2)
+        anchor, pose = np.linalg.inv(spread), guess
+        blur = min(math.sqrt(spread.diagonal() @ lengths**2), self._spacing)
         for _ in range(_MOST_STEPS):
             heights = surface.heights(returns.moved(pose.inverse()), blur)
             weighted = heights.jacobian.T * heights.weights

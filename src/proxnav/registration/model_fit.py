@@ -19,6 +19,7 @@ from proxnav.geometry.raycast import RayCaster
 from proxnav.registration.lidar_model import SIZE, LidarModel
 from proxnav.registration.model_errors import ModelErrors, Patches
 from proxnav.registration.model_scan import FEWEST_RAYS, ModelScan
+from proxnav.registration.normal_equations import Heights, NormalEquations, robust_weights
 
 CALIBRATION = ("scale", "range_bias", "range_walk", "focal_length", "distortion")
 """The share by which the body is larger than its model, and the LIDAR's flaws."""
@@ -32,8 +33,6 @@ _FLOOR_PIXELS = 0.02
 """No height is trusted to better than this, however the ray grazes the surface."""
 _OUTLINE_PIXELS = 0.25
 """The σ of a ray that passes beside the model."""
-_KERNEL_WIDTH = 25.0
-"""The squared residual, in units of its variance, at which a ray's weight falls to a quarter."""
 _LOOSE = 0.3
 """The σ of a motion that the scan does not show: in radians, and as a share of the radius."""
 _TOLERANCE = 0.01
@@ -42,8 +41,6 @@ _FURTHEST = 0.04
 """Of the radius: a return that is further off counts as if it were this far."""
 _MISSING = 0.15
 """What a missing return counts for, beside one in the wrong place. Dark parts lose many."""
-_COHERENCE = 4.0
-"""About so many patches share one error of the model."""
 
 
 class Calibration(NamedTuple):
@@ -85,17 +82,6 @@ class ModelFit:
     @property
     def radius(self) -> float:
         return float(self.lengths[3])
-
-
-class _Heights(NamedTuple):
-    """Of the returns whose rays strike the model, over the planes that they strike."""
-
-    values: Array
-    variances: Array
-    jacobian: Array
-    hits: Array
-    normals: Array
-    sigma: float
 
 
 class _Laid(NamedTuple):
@@ -153,7 +139,7 @@ class Model:
         for left in reversed(range(steps + 1)):
             laid = self._laid(scan, pose, values)
             heights = self._heights(scan, laid, pose, values)
-            sums = _Sums(heights, columns, blur, errors, near)
+            sums = NormalEquations(heights, columns, blur, errors, near)
             offset = np.append(pose.minus(guess), (values - calibration.mean)[free])
             hessian, gradient = sums.hessian + loose + anchor, sums.gradient + anchor @ offset
             if steered:
@@ -190,7 +176,7 @@ class Model:
         normals *= -np.sign(np.einsum("ni,ni->n", normals, rays))[:, None]
         return _Laid(origin, rays, ranges, struck_ranges, normals)
 
-    def _heights(self, scan: ModelScan, laid: _Laid, pose: Pose, values: Array) -> _Heights:
+    def _heights(self, scan: ModelScan, laid: _Laid, pose: Pose, values: Array) -> Heights:
         struck, size = np.isfinite(laid.struck_ranges), 1 + values[0]
         struck &= struck.sum() >= FEWEST_RAYS / 2
         rays, ranges, expected, normals = (column[struck] for column in laid[1:])
@@ -205,7 +191,7 @@ class Model:
         )
         growth = -np.einsum("ni,ni->n", normals, hits)
         jacobian = np.column_stack([-normals, size * np.cross(normals, hits), growth, slopes])
-        return _Heights(
+        return Heights(
             heights, (scan.sigma * facing) ** 2 + floor, jacobian, hits, normals, scan.sigma
         )
 
@@ -221,7 +207,7 @@ class Model:
         gaps = np.linalg.norm(across, axis=1) + 1e-12
         normals = across / gaps[:, None]
         jacobian = np.hstack([-normals, np.cross(normals, nearest)])
-        weighted = jacobian.T * _weights(
+        weighted = jacobian.T * robust_weights(
             gaps, math.hypot(_OUTLINE_PIXELS * scan.footprint, blur, scan.shape_sigma) ** 2
         )
         return weighted @ jacobian, weighted @ gaps
@@ -242,59 +228,10 @@ class Model:
         return inliers, inliers / (1 + _MISSING * scan.missing(expected))
 
 
-class _Sums:
-    """The normal equations. Each patch weighs no more than its offset allows."""
-
-    def __init__(
-        self,
-        heights: _Heights,
-        columns: np.ndarray,
-        blur: float,
-        errors: ModelErrors,
-        settled: bool,
-    ) -> None:
-        values, variances = heights.values, heights.variances + blur**2
-        self._jacobian, self.patches = heights.jacobian[:, columns], None
-        if len(values):  # What the noise does not explain is misalignment, or the model's relief.
-            variances = variances + np.maximum(2.2 * np.median(values**2) - np.median(variances), 0)
-        self._weights = self._robust = _weights(values, variances)
-        if len(values) and (settled or errors.has_record):
-            self.patches = seen = errors.patches(
-                heights.hits, heights.normals, values, variances, heights.sigma
-            )
-            self._offsets = errors.variances(seen, settled)
-            self._weights = self._robust / (1 + self._offsets * seen.weights)[seen.of_return]
-        self._weighted = self._jacobian.T * self._weights
-        self.hessian, self.gradient = self._weighted @ self._jacobian, self._weighted @ values
-
-    def whitened(self, loose: Array, lengths: Array) -> tuple[Array, Array, Array, Array, int]:
-        """The fields of a fit from `rows` to `dof`.
-
-        Symmetric roots, in metres at the radius, change smoothly from one view to the next.
-        """
-        strengths, axes = np.linalg.eigh((self.hessian + loose) / np.outer(lengths, lengths))
-        rows = axes * np.sqrt(strengths) @ axes.T * lengths
-        whiten = axes / np.sqrt(strengths) @ axes.T / lengths
-        white = self._weighted * (self._weights / self._robust) @ self._jacobian + loose
-        lasting = np.zeros_like(loose)
-        if self.patches:
-            pulls = np.array([np.bincount(self.patches.of_return, own) for own in self._weighted])
-            lasting = whiten @ (pulls * self._offsets @ pulls.T) @ whiten.T
-        variances, ways = np.linalg.eigh(_COHERENCE * lasting)
-        shared = ways * np.sqrt(variances.clip(min=0)) @ ways.T
-        dof = max(int(np.count_nonzero(strengths > 4 * loose[0, 0])), 1)
-        return rows, -whiten @ self.gradient, whiten @ white @ whiten.T + lasting, shared, dof
-
-
-def _mismatch(heights: _Heights, radius: float) -> float:
+def _mismatch(heights: Heights, radius: float) -> float:
     excess = np.minimum(heights.values**2, (_FURTHEST * radius) ** 2) - heights.variances
     return math.sqrt(max(float(excess.sum()), 0.0) / max(len(excess), 1))
 
 
 def _lidar(scan: ModelScan, values: Array) -> LidarModel:
     return LidarModel(scan.lidar.pinhole.corner, np.append(values[1:], np.zeros(SIZE - 4)))
-
-
-def _weights(heights: Array, variances: Array | float) -> Array:
-    """Geman and McClure's, over the variances."""
-    return 1 / (variances * (1 + heights**2 / (_KERNEL_WIDTH * variances)) ** 2)

@@ -11,6 +11,7 @@ from proxnav.arrays import Array, Indices
 from proxnav.geometry.planes import tangents_of
 from proxnav.geometry.pose import Pose
 from proxnav.geometry.voxels import voxel_keys
+from proxnav.registration.normal_equations import robust_weights
 
 _TURN = 2.0
 """In patch widths: how far apart two returns count as, for each radian between their normals."""
@@ -34,7 +35,7 @@ class Returns(NamedTuple):
         return Returns(pose.apply(self.points), self.normals @ pose.rotation.T, self.variances)
 
 
-class Heights(NamedTuple):
+class PatchHeights(NamedTuple):
     """Of returns over their patches, with the slopes by the pose of the surface."""
 
     values: Array
@@ -49,50 +50,58 @@ class Quadrics:
     """A return belongs to the nearest patch that faces its way, so a panel has two sides."""
 
     def __init__(self, returns: Returns, width: float) -> None:
-        self._width = width
-        points, normals, variances = returns
+        self._width, self._own = width, returns
+        points, normals, _ = returns
         keys = 6 * np.unique(voxel_keys(points, width), return_inverse=True)[1]
         keys += np.hstack([normals, -normals]).argmax(axis=1)
         _, seeds, counts = np.unique(keys, return_index=True, return_counts=True)
         places = self._places(returns)
         self._tree = cKDTree(places[seeds[counts >= min(_FEWEST // 2, counts.max())]])
-        patch, self._near = self._assigned(places)
-        self.count, self._patch = self._tree.n, patch
-        self._total = sparse.csr_array(
-            (self._near * 1.0, (patch, np.arange(len(patch)))), (self.count, len(patch))
+        self._patch, near = self._assigned(places)
+        total = sparse.csr_array(
+            (near * 1.0, (self._patch, np.arange(len(near)))), (self._tree.n, len(near))
         )
-        counts = self._total.sum(axis=1)
-        self._centres = self._total @ points / counts.clip(min=1)[:, None]
-        facing = self._total @ normals + 1e-9
+        counts = total.sum(axis=1)
+        self._centres = total @ points / counts.clip(min=1)[:, None]
+        facing = total @ normals + 1e-9
         facing /= np.linalg.norm(facing, axis=1, keepdims=True)
         self._axes = np.concatenate([tangents_of(facing), facing[:, None]], axis=1)
         self._sound = counts >= _FEWEST
+        self._weights = self._fit(total, counts) * (near & self._sound[self._patch])
 
+    def _fit(self, total: sparse.csr_array, counts: Array) -> Array:
+        """Each patch's quadric, and its relief: the variance that is left beyond the noise.
+
+        `total` sums over each patch's returns. Returns the weights that they were given.
+        """
+        (points, _, variances), patch = self._own, self._patch
         terms, heights = self._local(points, patch)[:2]
-        squares, self._relief = np.zeros(len(patch)), np.zeros(self.count)
+        residuals, self._relief = np.zeros(len(patch)), np.zeros(len(counts))
         for _ in range(_PASSES):
-            weights = _weights(squares, variances + self._relief[patch])
+            weights = robust_weights(residuals, variances + self._relief[patch], _KERNEL_WIDTH)
             weighted = terms * weights[:, None]
             products = (weighted[:, :, None] * terms[:, None]).reshape(-1, 36)
-            information = (self._total @ products).reshape(-1, 6, 6) + _PRIOR / width**2
+            information = (total @ products).reshape(-1, 6, 6) + _PRIOR / self._width**2
             self._roots = np.linalg.inv(np.linalg.cholesky(information))
-            pulls = self._roots @ (self._total @ (weighted * heights[:, None]))[..., None]
+            pulls = self._roots @ (total @ (weighted * heights[:, None]))[..., None]
             self._coefficients = (self._roots.swapaxes(1, 2) @ pulls)[..., 0]
-            squares = (heights - np.einsum("ni,ni->n", terms, self._coefficients[patch])) ** 2
-            left = self._total @ squares / (counts - 4).clip(min=1)
-            self._relief = (left - self._total @ variances / counts.clip(min=1)).clip(min=0)
-        self._own, self._weights = returns, weights * (self._near & self._sound[patch])
+            residuals = heights - np.einsum("ni,ni->n", terms, self._coefficients[patch])
+            left = total @ residuals**2 / (counts - 4).clip(min=1)
+            self._relief = (left - total @ variances / counts.clip(min=1)).clip(min=0)
+        return weights
 
-    def own_heights(self) -> Heights:
+    def own_heights(self) -> PatchHeights:
         """Of the returns that it was fitted to."""
         return self._heights(self._own.points, self._patch, self._weights)
 
-    def heights(self, returns: Returns, blur: float) -> Heights:
+    def heights(self, returns: Returns, blur: float) -> PatchHeights:
         """Of others, whose pose is uncertain by `blur`."""
         patch, near = self._assigned(self._places(returns))
         heights = self._heights(returns.points, patch, near & self._sound[patch])
         variances = returns.variances + self._relief[patch] + (heights.terms**2).sum(axis=1)
-        weights = heights.weights * _weights(heights.values**2, variances + blur**2)
+        weights = heights.weights * robust_weights(
+            heights.values, variances + blur**2, _KERNEL_WIDTH
+        )
         return heights._replace(weights=weights)
 
     def _places(self, returns: Returns) -> Array:
@@ -110,7 +119,7 @@ class Quadrics:
         terms = np.column_stack([one, u, v, u * u, u * v, v * v])
         return terms, height, np.array(gradients).transpose(2, 0, 1) / self._width
 
-    def _heights(self, points: Array, patch: Indices, weights: np.ndarray) -> Heights:
+    def _heights(self, points: Array, patch: Indices, weights: np.ndarray) -> PatchHeights:
         axes, roots = self._axes[patch], self._roots[patch]
         terms, heights, gradients = self._local(points, patch)
         values = heights - np.einsum("ni,ni->n", terms, self._coefficients[patch])
@@ -118,9 +127,4 @@ class Quadrics:
         normals = axes[:, 2] - np.einsum("nk,nki->ni", slopes, axes[:, :2])
         terms = np.einsum("nij,nj->ni", roots, terms)
         jacobian = np.hstack([-normals, np.cross(normals, points)])
-        return Heights(values, weights, jacobian, patch, terms)
-
-
-def _weights(squares: Array, variances: Array) -> Array:
-    """Geman and McClure's, over the variances."""
-    return 1 / (variances * (1 + squares / (_KERNEL_WIDTH * variances)) ** 2)
+        return PatchHeights(values, weights, jacobian, patch, terms)

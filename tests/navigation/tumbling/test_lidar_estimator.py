@@ -96,11 +96,18 @@ def test_a_model_is_built_and_handed_over(tmp_path):
     assert not again.builds_model and len(again.model.faces) > 1000
 
 
+def test_a_model_is_built_through_a_blackout():
+    dark = {"node": "lidar", "kind": "blackout", "start_s": 20, "duration_s": 15}
+    settings = {"estimator.build_s": 50, "duration_s": 55, "faults.dark": dark}
+    metrics = proxnav.run("tumbling_lidar", overrides=settings, seed=2).metrics
+    assert metrics["model_near_fraction"] > 0.98 and metrics["errors"]["attitude_deg"]["final"] < 1
+
+
 @pytest.mark.slow
 def test_hubble_is_modelled_in_flight_and_found_again_by_that_model(shared, tmp_path):
     settings = {"target.shape": shared / "spacecraft" / "HST.obj", "fidelity": "realistic"}
     settings |= {"estimator.build_s": 200, "duration_s": 220}
     metrics = proxnav.run("tumbling_lidar", overrides=settings, out=tmp_path, seed=1).metrics
-    assert metrics["model_near_fraction"] > 0.95 and metrics["errors"]["attitude_deg"]["final"] < 1
+    assert metrics["model_near_fraction"] > 0.99 and metrics["errors"]["attitude_deg"]["final"] < 1
     again = proxnav.run(tmp_path / "track.yaml", overrides={"duration_s": 60}).metrics
     assert again["acquired"] and again["errors"]["attitude_deg"]["final"] < 1
