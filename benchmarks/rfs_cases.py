@@ -20,6 +20,7 @@ SENSOR = "sensors.feature_sensor"
 JITTER = {"spacecraft.pointing_sigma_deg": 0.1}
 TURNING = {"target.lvlh_rate_deg_s": [0.02, -0.03, 0.05], "onboard.target_rate_sigma_deg_s": 0.005}
 LATE = {"faults.late": {"node": "feature_sensor", "kind": "late", "start_s": 1000}}
+WEAK = "`rfs_manoeuvre`, whose engine gives half from 4,000 s"
 CASES: dict[str, dict[str, Any]] = {
     "No flaw": {},
     "Pointing error 0.1°": JITTER,
@@ -39,12 +40,14 @@ CASES: dict[str, dict[str, Any]] = {
     "Realistic, with that turn and pointing error": {"fidelity": "realistic"} | JITTER | TURNING,
     "50 false readings, detection probability 0.7": HARD,
     "Pointing error 0.5°": {"spacecraft.pointing_sigma_deg": 0.5},
+    WEAK: {"faults.weak": {"kind": "weak_thruster", "start_s": 4000}},
 }
 
 
 def flown(case: str, seed: int) -> dict[str, Any]:
     settings = CASES[case] | {"estimator.particles": PARTICLES}
-    metrics = proxnav.run("rfs_periodic", overrides=settings, seed=seed).metrics
+    scenario = "rfs_manoeuvre" if case == WEAK else "rfs_periodic"
+    metrics = proxnav.run(scenario, overrides=settings, seed=seed).metrics
     errors = [metrics["errors"][name]["settled"] for name in ("position_m", "attitude_deg")]
     outcome = {"errors": errors, "nees": metrics["nees"]["mean"]}
     return {"case": case, "seed": seed, "alarms": metrics["health"]["alarms"]} | outcome
