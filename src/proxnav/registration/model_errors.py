@@ -9,7 +9,7 @@ from proxnav.arrays import Array, Indices
 _CELLS_A_RADIUS = 10
 _KEPT = 0.95
 """Of what is known of a patch, each time that it is seen again: a part may move at any time."""
-_SIGNIFICANT = 3.5
+_SIGNIFICANT = 2.5
 """A mean height within so many of its own σ is noise."""
 _PART = 25.0
 """About so many patches of a solar panel are in view."""

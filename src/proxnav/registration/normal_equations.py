@@ -9,7 +9,7 @@ from proxnav.registration.model_errors import ModelErrors
 
 _KERNEL_WIDTH = 25.0
 """The squared residual, in units of its variance, at which a ray's weight falls to a quarter."""
-_COHERENCE = 4.0
+_COHERENCE = 3.0
 """About so many patches share one error of the model."""
 
 
