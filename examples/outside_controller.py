@@ -10,6 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 import rclpy
+from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Vector3Stamped
 from nav_msgs.msg import Odometry
 from rclpy.executors import ExternalShutdownException
@@ -29,6 +30,13 @@ class Controller(Node):
         super().__init__("attitude_controller")
         self.create_subscription(Odometry, "nav/odometry", self.steer, 10)
         self.publisher = self.create_publisher(Vector3Stamped, "cmd/torque", 10)
+        self.answer = None
+        self.create_timer(1.0, self.repeat_first_answer)
+
+    def repeat_first_answer(self):
+        """It may have gone out before DDS had matched every reader, and lockstep needs them all."""
+        if self.answer and self.answer.header.stamp == Time():
+            self.publisher.publish(self.answer)
 
     def steer(self, estimate):
         pose, twist = estimate.pose.pose, estimate.twist.twist
@@ -41,6 +49,7 @@ class Controller(Node):
         torque = Vector3Stamped()
         torque.header.stamp, torque.header.frame_id = estimate.header.stamp, "base_link"
         torque.vector.x, torque.vector.y, torque.vector.z = (INERTIA_KG_M2 * acceleration).tolist()
+        self.answer = torque
         self.publisher.publish(torque)
 
 

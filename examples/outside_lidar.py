@@ -11,6 +11,7 @@ from contextlib import suppress
 
 import numpy as np
 import rclpy
+from builtin_interfaces.msg import Time
 from nav_msgs.msg import Odometry
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
@@ -58,6 +59,13 @@ class Lidar(Node):
         for topic in ("truth/odometry", "truth/target"):
             self.create_subscription(Odometry, topic, self.hear, 10)
         self.publisher = self.create_publisher(PointCloud2, "lidar/points", 10)
+        self.answer = None
+        self.create_timer(1.0, self.repeat_first_answer)
+
+    def repeat_first_answer(self):
+        """It may have gone out before DDS had matched every reader, and lockstep needs them all."""
+        if self.answer and self.answer.header.stamp == Time():
+            self.publisher.publish(self.answer)
 
     def hear(self, odometry):
         self.latest[odometry.child_frame_id] = odometry
@@ -77,6 +85,7 @@ class Lidar(Node):
             for index, name in enumerate("xyz")
         ]
         cloud.data.frombytes(points.astype("<f4").tobytes())
+        self.answer = cloud
         self.publisher.publish(cloud)
 
 
